@@ -1,0 +1,68 @@
+"""Compile every .pyx under src/streamsketch/_kernels. Metadata is in pyproject.toml.
+
+Switches for checking builds, set to 1 in the environment:
+
+STREAMSKETCH_BOUNDSCHECK  check every memoryview index
+STREAMSKETCH_NO_INT128    multiply without 128-bit integers, as MSVC does
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+PACKAGE = "streamsketch._kernels"
+KERNELS = Path("src/streamsketch/_kernels")
+# Cython's memoryview support, compiled once instead of into every module.
+RUNTIME = f"{PACKAGE}._runtime"
+
+CHECKED = os.environ.get("STREAMSKETCH_BOUNDSCHECK") == "1"
+NO_INT128 = os.environ.get("STREAMSKETCH_NO_INT128") == "1"
+GENERATED = Path("build", "cython-checked" if CHECKED else "cython")
+
+# Fused multiply-adds round differently, and stored bytes must not depend on the platform.
+if sys.platform == "win32":
+    FLAGS = ["/O2", "/fp:precise"]
+else:
+    FLAGS = ["-O3", "-g1" if CHECKED else "-g0", "-ffp-contract=off", "-fno-math-errno"]
+    FLAGS += ["-fno-strict-aliasing", "-Wno-unused-function", "-Wno-unused-variable"]
+
+
+def extension(name: str, source: Path) -> Extension:
+    return Extension(
+        name,
+        [source.as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        define_macros=[("SS_NO_INT128", "1")] if NO_INT128 else [],
+        extra_compile_args=FLAGS,
+    )
+
+
+GENERATED.mkdir(parents=True, exist_ok=True)
+modules = [extension(RUNTIME, GENERATED / "_runtime.c")]
+modules += [extension(f"{PACKAGE}.{path.stem}", path) for path in sorted(KERNELS.glob("*.pyx"))]
+
+setup(
+    ext_modules=cythonize(
+        modules,
+        build_dir=str(GENERATED),
+        include_path=["src"],
+        shared_utility_qualified_name=RUNTIME,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            # Plain method descriptors are the cheapest to call, which `add` depends on.
+            "binding": False,
+            "embedsignature": True,
+            "embedsignature.format": "clinic",
+            "freethreading_compatible": True,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
