@@ -1,0 +1,134 @@
+"""Answer questions about a stream too large to keep, in one pass and little memory.
+
+>>> import streamsketch as ss
+>>> words = ss.CountMin(epsilon=1e-3, delta=0.01)
+>>> words.update(["to", "be", "or", "not", "to", "be"])
+>>> words["be"]
+2
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from ._core.errors import CorruptSketchError, IncompatibleSketchError, RecoveryError
+from ._core.estimate import Estimate
+from ._core.loading import from_bytes, load
+from ._kernels.cpu import instruction_set as _instruction_set
+
+if _typing.TYPE_CHECKING:
+    from . import hashing, reference
+    from ._core.amplifier import median_of_means
+    from ._distinct.bjkst import BJKST
+    from ._distinct.distinct_counter import DistinctCounter
+    from ._distinct.flajolet_martin import FlajoletMartin
+    from ._frequency.count_min import CountMin
+    from ._frequency.count_sketch import CountSketch
+    from ._heavy_hitters.heavy_hitter import HeavyHitter
+    from ._heavy_hitters.majority import Majority
+    from ._heavy_hitters.misra_gries import MisraGries
+    from ._heavy_hitters.space_saving import SpaceSaving
+    from ._moments.high_moment import HighMomentSketch
+    from ._moments.stable import StableSketch
+    from ._moments.tug_of_war import TugOfWar
+    from ._profiling.column_profile import Profile
+    from ._profiling.table_profile import profile
+    from ._projection.dimension import jl_dimension
+    from ._projection.gaussian import GaussianProjection
+    from ._projection.hadamard import HadamardProjection
+    from ._projection.sparse import SparseProjection
+    from ._sampling.ams_sampler import AMSSampler
+    from ._sampling.reservoir import Reservoir
+    from ._turnstile.distinct import TurnstileDistinct
+    from ._turnstile.heavy_hitters import TurnstileHeavyHitters
+    from ._turnstile.l0_sampler import L0Sampler
+    from ._turnstile.sparse_recovery import SparseRecovery
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "BJKST",
+    "AMSSampler",
+    "CorruptSketchError",
+    "CountMin",
+    "CountSketch",
+    "DistinctCounter",
+    "Estimate",
+    "FlajoletMartin",
+    "GaussianProjection",
+    "HadamardProjection",
+    "HeavyHitter",
+    "HighMomentSketch",
+    "IncompatibleSketchError",
+    "L0Sampler",
+    "Majority",
+    "MisraGries",
+    "Profile",
+    "RecoveryError",
+    "Reservoir",
+    "SpaceSaving",
+    "SparseProjection",
+    "SparseRecovery",
+    "StableSketch",
+    "TugOfWar",
+    "TurnstileDistinct",
+    "TurnstileHeavyHitters",
+    "from_bytes",
+    "hashing",
+    "jl_dimension",
+    "load",
+    "median_of_means",
+    "profile",
+    "reference",
+    "simd",
+]
+
+# A sketch and its compiled kernel are loaded on first use, which keeps the import quick.
+_HOMES = {
+    "AMSSampler": "_sampling.ams_sampler",
+    "BJKST": "_distinct.bjkst",
+    "CountMin": "_frequency.count_min",
+    "CountSketch": "_frequency.count_sketch",
+    "DistinctCounter": "_distinct.distinct_counter",
+    "FlajoletMartin": "_distinct.flajolet_martin",
+    "GaussianProjection": "_projection.gaussian",
+    "HadamardProjection": "_projection.hadamard",
+    "HeavyHitter": "_heavy_hitters.heavy_hitter",
+    "HighMomentSketch": "_moments.high_moment",
+    "L0Sampler": "_turnstile.l0_sampler",
+    "Majority": "_heavy_hitters.majority",
+    "MisraGries": "_heavy_hitters.misra_gries",
+    "Profile": "_profiling.column_profile",
+    "Reservoir": "_sampling.reservoir",
+    "SpaceSaving": "_heavy_hitters.space_saving",
+    "SparseProjection": "_projection.sparse",
+    "SparseRecovery": "_turnstile.sparse_recovery",
+    "StableSketch": "_moments.stable",
+    "TugOfWar": "_moments.tug_of_war",
+    "TurnstileDistinct": "_turnstile.distinct",
+    "TurnstileHeavyHitters": "_turnstile.heavy_hitters",
+    "jl_dimension": "_projection.dimension",
+    "median_of_means": "_core.amplifier",
+    "profile": "_profiling.table_profile",
+}
+
+
+def simd() -> str:
+    """The instruction set that the kernels use: ``"avx2"`` or ``"baseline"``.
+
+    It is chosen at import. Set ``STREAMSKETCH_SIMD=baseline`` to force the portable kernels.
+    """
+    return _instruction_set()
+
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in ("hashing", "reference"):
+            return _importlib.import_module(f".{name}", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

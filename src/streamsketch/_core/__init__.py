@@ -1,0 +1,1 @@
+"""What every sketch shares: the base class, estimates, settings, errors and the envelope."""

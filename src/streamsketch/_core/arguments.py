@@ -1,0 +1,109 @@
+"""Checks of the numbers that users pass, and the limit on a sketch's size."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from typing import Any
+
+MAX_NBYTES = 2**34
+DEFAULT_DELTA = 0.01
+
+
+def show(value: object) -> str:
+    """A repr that is safe and short, whatever the value."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return f"an integer of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def whole(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """An integer in a range. A whole float such as 1e6 is one; a bool is not."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
+        raise ValueError(f"{name} must be an integer, not {show(value)}")
+    number: int = int(value)  # type: ignore[call-overload]
+    if number < low:
+        raise ValueError(f"{name} must be at least {low}, not {show(value)}")
+    if high is not None and number > high:
+        raise ValueError(f"{name} must be at most {high:,}, not {show(value)}")
+    return number
+
+
+def real(name: str, value: Any) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {show(value)}")
+    return number
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1, such as ε, δ or a confidence."""
+    number = real(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must be between 0 and 1, exclusive, not {show(value)}")
+    return number
+
+
+def seed_or_entropy(seed: Any) -> int:
+    """A 64-bit seed; None draws a fresh one from the operating system."""
+    if seed is None:
+        return int.from_bytes(os.urandom(8), "little")
+    return whole("seed", seed, 0, 2**64 - 1)
+
+
+def worker_count(workers: Any) -> int:
+    """A number of threads. Negative values count back from all cores, as in SciPy."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    count = whole("workers", workers, -cores)
+    if count == 0:
+        raise ValueError("workers must not be 0; use 1 for one thread or -1 for every core")
+    return count if count > 0 else cores + 1 + count
+
+
+def accuracy(
+    epsilon: Any, delta: Any, default: tuple[float, float], **sizes: Any
+) -> tuple[float, float] | None:
+    """The (ε, δ) that a constructor was asked for, or None if it was given neither.
+
+    One left out is taken from `default`. Giving any of `sizes` as well is an error.
+    """
+    if epsilon is None and delta is None:
+        return None
+    if any(size is not None for size in sizes.values()):
+        raise ValueError(f"give either epsilon and delta, or {' and '.join(sizes)}, not both")
+    return (
+        default[0] if epsilon is None else fraction("epsilon", epsilon),
+        default[1] if delta is None else fraction("delta", delta),
+    )
+
+
+def size_for(counters: float) -> int:
+    """A size derived from ε and δ, rounded up; refused if no sketch could be that large."""
+    if not counters <= MAX_NBYTES:
+        raise ValueError(
+            f"that accuracy needs a sketch beyond the limit of {MAX_NBYTES >> 30} GiB; "
+            "use a larger epsilon or delta"
+        )
+    return max(1, math.ceil(counters))
+
+
+def check_nbytes(what: str, nbytes: int) -> None:
+    """Refuse an allocation past the limit, before it is made."""
+    if nbytes > MAX_NBYTES:
+        raise ValueError(
+            f"{what} would take {nbytes:,} bytes, beyond the limit of {MAX_NBYTES >> 30} GiB; "
+            "use smaller sizes"
+        )

@@ -1,0 +1,77 @@
+"""The frame around a stored sketch: magic, versions, family and checksum."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+
+from .errors import CorruptSketchError
+from .stream import Reader
+
+MAGIC = b"SSKT"
+FORMAT_VERSION = 1
+HASH_SCHEME = 1
+
+# Stored bytes name their class by these codes, which also tell hash functions apart.
+FAMILIES = {
+    1: "TugOfWar",
+    2: "CountSketch",
+    3: "CountMin",
+    4: "Reservoir",
+    5: "AMSSampler",
+    6: "Majority",
+    7: "MisraGries",
+    8: "SpaceSaving",
+    9: "FlajoletMartin",
+    10: "BJKST",
+    11: "DistinctCounter",
+    12: "TurnstileDistinct",
+    13: "L0Sampler",
+    14: "SparseRecovery",
+    15: "TurnstileHeavyHitters",
+    16: "StableSketch",
+    17: "HighMomentSketch",
+    18: "Profile",
+}
+
+_HEADER = struct.Struct("<4sHBB")
+_CHECKSUM = struct.Struct("<I")
+
+
+def seal(family: int, payload: list[bytes]) -> bytes:
+    parts = [_HEADER.pack(MAGIC, FORMAT_VERSION, HASH_SCHEME, family), *payload]
+    checksum = 0
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join([*parts, _CHECKSUM.pack(checksum)])
+
+
+def check_magic(start: bytes) -> None:
+    if start != MAGIC:
+        raise CorruptSketchError(f"not a stored sketch: it does not start with {MAGIC!r}")
+
+
+def unseal(data: bytes) -> tuple[int, Reader]:
+    """The family code of a sound image, and a reader of its payload."""
+    check_magic(data[: len(MAGIC)])
+    if len(data) < _HEADER.size + _CHECKSUM.size:
+        raise CorruptSketchError(f"the stored sketch is cut off after {len(data)} bytes")
+    _, version, scheme, family = _HEADER.unpack_from(data)
+    body = memoryview(data)[: -_CHECKSUM.size]
+    intact = (zlib.crc32(body),) == _CHECKSUM.unpack_from(data, len(body))
+    if version > FORMAT_VERSION:
+        unknown = f"format version {version}"
+    elif scheme > HASH_SCHEME:
+        unknown = f"hash scheme {scheme}"
+    elif family > max(FAMILIES):
+        unknown = f"sketch family {family}"
+    elif not intact:
+        raise CorruptSketchError("the stored sketch is damaged or cut off: its checksum is wrong")
+    elif 0 in (version, scheme, family):
+        raise CorruptSketchError("the stored sketch is invalid: its header has a zero field")
+    else:
+        return family, Reader(body[_HEADER.size :])
+    raise CorruptSketchError(
+        f"the stored sketch {'' if intact else 'is damaged, or '}was written by a newer version "
+        f"of streamsketch ({unknown}); upgrade streamsketch to read it"
+    )

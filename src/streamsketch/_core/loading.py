@@ -1,0 +1,60 @@
+"""Stored bytes back into sketches."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from typing import Any
+
+from . import envelope
+from .arguments import whole
+from .files import Path
+from .naming import exported
+
+# What an image may claim unasked. Tables are stored in no less than an eighth of their size, so
+# only a nearly empty summary with a huge capacity can need more.
+SMALL_IMAGE_NBYTES = 2**28
+EXPANSION = 64
+
+
+@exported
+def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None = None) -> Any:
+    """The sketch that `to_bytes` stored, ready to answer, merge and take more updates.
+
+    Parameters
+    ----------
+    max_nbytes
+        The most memory that the image may ask for. The default, 256 MiB or 64 times the image's
+        length if that is more, keeps a few hostile bytes from claiming gigabytes.
+
+    Raises
+    ------
+    CorruptSketchError
+        If the bytes are damaged, come from a newer version, or ask for more than `max_nbytes`.
+    """
+    if not isinstance(data, bytes):
+        try:
+            data = memoryview(data).tobytes()
+        except TypeError:
+            raise TypeError(
+                f"from_bytes needs bytes, not {type(data).__name__}; for a file use load"
+            ) from None
+    if max_nbytes is None:
+        limit = max(SMALL_IMAGE_NBYTES, EXPANSION * len(data))
+    else:
+        limit = whole("max_nbytes", max_nbytes, 0)
+    family, reader = envelope.unseal(data)
+    kind = getattr(importlib.import_module("streamsketch"), envelope.FAMILIES[family])
+    sketch = kind.__new__(kind)
+    sketch._load(reader, limit)
+    return sketch
+
+
+@exported
+def load(path: Path, *, max_nbytes: int | None = None) -> Any:
+    """The sketch that `save` wrote to a file. See `from_bytes`."""
+    with open(os.fspath(path), "rb") as file:
+        # Look before reading what may be a huge file of something else.
+        start = file.read(len(envelope.MAGIC))
+        envelope.check_magic(start)
+        return from_bytes(start + file.read(), max_nbytes=max_nbytes)

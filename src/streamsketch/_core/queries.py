@@ -1,0 +1,54 @@
+"""Point queries over many keys, for sketches and for hash functions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.column import Column
+from .._readers.sources import objects_of, open_source
+
+
+class Answering:
+    """Something whose engine maps a key to a number, and a missing key to zero."""
+
+    @abstractmethod
+    def _ask(self, key: Any) -> Any: ...
+
+    @abstractmethod
+    def _ask_objects(self, keys: Iterable[Any], position: int) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def _ask_column(self, column: Column, position: int) -> NDArray[Any]: ...
+
+    def _ask_many(self, keys: Any, single: str) -> NDArray[Any]:
+        """`single` is the call to suggest to someone who passes one key."""
+        with open_source(keys, "keys", single) as source:
+            if source.batches is None:
+                return self._ask_objects(keys, 0)
+            answers, position = [], 0
+            for column in source.batches:
+                if column.holds_objects:
+                    answers.append(self._ask_objects(objects_of(column), position))
+                else:
+                    answers.append(self._ask_column(column, position))
+                position += column.length
+        if len(answers) == 1:
+            return answers[0]
+        return np.concatenate([self._ask_objects((), 0), *answers])
+
+
+class PointQueries(Answering):
+    """A sketch that estimates the count of any one key."""
+
+    def __getitem__(self, key: Any) -> Any:
+        """The estimated count of a key; 0 for a missing one."""
+        return self._ask(key)
+
+    def query(self, keys: Any) -> NDArray[Any]:
+        """``s[key]`` for many keys, as an array. It takes the containers that `update` takes."""
+        return self._ask_many(keys, "s[key]")

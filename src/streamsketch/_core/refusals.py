@@ -1,0 +1,141 @@
+"""Why a key or a weight is refused, in words. Kernels report a `Fault`; this builds the error."""
+
+from __future__ import annotations
+
+import decimal
+import enum
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from . import records, times
+from .arguments import show
+
+INT64_MAX = 2**63 - 1
+
+
+class Fault(enum.IntEnum):
+    """The numbers are those of `_kernels/status.pxd`."""
+
+    WEIGHT_MISSING = 2
+    WEIGHT_INFINITE = 3
+    WEIGHT_FRACTIONAL = 4
+    WEIGHT_NEGATIVE = 5
+    WEIGHT_TOO_LARGE = 6
+    WEIGHT_NOT_A_NUMBER = 7
+    KEY_OUT_OF_RANGE = 8
+    KEY_MALFORMED = 9
+    KEY_NOT_RECOVERABLE = 10
+    OVERFLOW = 11
+    NO_MEMORY = 12
+
+
+def parse_weight(weight: Any, real: bool) -> int | float | Fault:
+    """A weight as a float if `real`, else as an int; or what is wrong with it, sign aside."""
+    if records.is_missing_marker(weight):
+        return Fault.WEIGHT_MISSING
+    if isinstance(weight, np.bool_):
+        weight = bool(weight)
+    if isinstance(weight, np.timedelta64) or not isinstance(weight, numbers.Real | decimal.Decimal):
+        return Fault.WEIGHT_NOT_A_NUMBER
+    if weight.is_nan() if isinstance(weight, decimal.Decimal) else weight != weight:
+        return Fault.WEIGHT_MISSING
+    try:
+        rounded = float(weight)
+    except OverflowError:
+        return Fault.WEIGHT_TOO_LARGE
+    if math.isinf(rounded):
+        return Fault.WEIGHT_INFINITE if weight == rounded else Fault.WEIGHT_TOO_LARGE
+    if real:
+        return rounded
+    whole = int(weight)  # type: ignore[arg-type]
+    if whole != weight:
+        return Fault.WEIGHT_FRACTIONAL
+    return whole if abs(whole) <= INT64_MAX else Fault.WEIGHT_TOO_LARGE
+
+
+def add_position(error: Exception, position: int | None) -> None:
+    """Say in an error's message which key of the stream it is about."""
+    if position is not None and len(error.args) == 1:
+        error.args = (f"at position {position}: {error.args[0]}",)
+
+
+def too_few_weights(position: int) -> ValueError:
+    return ValueError(f"keys and weights differ in length: the weights end at position {position}")
+
+
+def too_many_weights(position: int) -> ValueError:
+    return ValueError(f"keys and weights differ in length: the keys end at position {position}")
+
+
+def overflow(sketch: Any) -> OverflowError:
+    name = type(sketch).__name__
+    if sketch._real:
+        return OverflowError(f"a counter of this {name} would overflow float64; scale the weights")
+    cure = 'use dtype="float64" or ' if hasattr(sketch, "dtype") else ""
+    return OverflowError(
+        f"a counter or the total of this {name} would overflow int64; {cure}scale the weights down"
+    )
+
+
+def unreadable_key(fault: int, position: int | None = None) -> Exception:
+    error: Exception
+    if fault == Fault.NO_MEMORY:
+        error = MemoryError("no memory is left for a key")
+    elif fault == Fault.KEY_OUT_OF_RANGE:
+        error = times.out_of_range()
+    else:
+        error = ValueError("the column is malformed, or was changed while it was being read")
+    add_position(error, position)
+    return error
+
+
+def refusal(sketch: Any, fault: int, weight: object, position: int | None = None) -> Exception:
+    """The error for a row that `sketch` did not count."""
+    error = _refusal(sketch, fault, weight)
+    add_position(error, position)
+    return error
+
+
+def _refusal(sketch: Any, fault: int, weight: object) -> Exception:
+    name = type(sketch).__name__
+    match fault:
+        case Fault.WEIGHT_MISSING:
+            return ValueError("a weight is missing or NaN; drop that row or fill in its weight")
+        case Fault.WEIGHT_INFINITE:
+            return ValueError(f"a weight must be finite, not {show(weight)}")
+        case Fault.WEIGHT_FRACTIONAL if hasattr(sketch, "dtype"):
+            return ValueError(
+                f"weight {show(weight)} is not a whole number; "
+                f'build the {name} with dtype="float64" for real weights'
+            )
+        case Fault.WEIGHT_FRACTIONAL:
+            return ValueError(
+                f"weight {show(weight)} is not a whole number, which {name} needs; scale the "
+                'weights, or use CountMin, CountSketch or TugOfWar with dtype="float64"'
+            )
+        case Fault.WEIGHT_NEGATIVE:
+            return ValueError(
+                f"weight {show(weight)} is negative, and this {name} is insert-only; "
+                f"for deletions use {sketch._FOR_DELETIONS}"
+            )
+        case Fault.WEIGHT_TOO_LARGE:
+            kind = "float64" if sketch._real else "int64"
+            return OverflowError(f"weight {show(weight)} would overflow {kind}; scale the weights")
+        case Fault.WEIGHT_NOT_A_NUMBER:
+            return TypeError(f"a weight must be a number, not {type(weight).__name__}")
+        case Fault.KEY_NOT_RECOVERABLE:
+            return UnrecoverableKeyError(
+                f"this {name} takes only keys that it can give back: integers in the range of "
+                f"int64 or uint64, and str or bytes within max_key_bytes={sketch._key_limit}; "
+                "raise max_key_bytes for longer text, and convert other keys to text"
+            )
+        case Fault.OVERFLOW:
+            return overflow(sketch)
+    return unreadable_key(fault)
+
+
+class UnrecoverableKeyError(ValueError, TypeError):
+    """A key is too long for a key-recovering sketch, or of a type that it cannot hold."""

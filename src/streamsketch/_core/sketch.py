@@ -1,0 +1,314 @@
+"""What every sketch can do, whichever engine holds its state.
+
+A public sketch is an engine plus a design. The engine, a compiled kernel or a reference twin,
+holds the state and counts keys. The design, a subclass of `Sketch`, holds all that the two
+engines share: settings, sizing, estimators, merging and the stored form.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+
+from . import envelope
+from .arguments import MAX_NBYTES
+from .configured import Configured, rebuilt
+from .errors import CorruptSketchError, IncompatibleSketchError
+from .files import Path, write_atomically
+from .refusals import INT64_MAX, overflow
+from .stream import Reader, Writer, require
+
+State = TypeVar("State")
+
+
+class Snapshot(NamedTuple, Generic[State]):
+    total: Any
+    missing: int
+    state: State
+
+
+class Sketch(Configured, Generic[State]):
+    _FAMILY: ClassVar[int]
+    _HAS_TOTAL: ClassVar[bool] = False
+    # The order of the keys does not matter, so workers can each take a part.
+    _ORDER_FREE: ClassVar[bool] = False
+    # Named in the error for a negative weight.
+    _FOR_DELETIONS: ClassVar[str] = ""
+
+    # The engine provides these, and `_allocate`.
+
+    @property
+    @abstractmethod
+    def _lock(self) -> contextlib.AbstractContextManager[Any]: ...
+
+    @property
+    @abstractmethod
+    def _total(self) -> Any: ...
+
+    @property
+    @abstractmethod
+    def _missing(self) -> int: ...
+
+    @abstractmethod
+    def _export(self) -> State:
+        """A copy of the state, in a form that depends on the stream alone. Hold the lock."""
+
+    @abstractmethod
+    def _restore(self, total: Any, missing: int, state: State) -> None:
+        """Take over a state that nobody else will use. Hold the lock."""
+
+    @abstractmethod
+    def _held_bytes(self) -> int: ...
+
+    @abstractmethod
+    def add(self, key: Any, weight: Any = 1) -> None: ...
+
+    @abstractmethod
+    def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None: ...
+
+    # The design provides these, and `_footprint`.
+
+    @abstractmethod
+    def _write(self, writer: Writer, state: State) -> None: ...
+
+    @abstractmethod
+    def _read(self, reader: Reader, total: Any) -> State:
+        """The inverse of `_write`, which must `require` every invariant of the state."""
+
+    @abstractmethod
+    def _merged(self, mine: State, theirs: State, sign: int) -> State:
+        """The state of both streams, the second times `sign`. It may reuse either argument."""
+
+    @property
+    def _real(self) -> bool:
+        """Are weights real numbers rather than integers?"""
+        return False
+
+    @property
+    def _deletions(self) -> bool:
+        return False
+
+    @property
+    def _order_free(self) -> bool:
+        return self._ORDER_FREE
+
+    @property
+    def _key_limit(self) -> int | None:
+        """`max_key_bytes`, on a sketch that takes only the keys it can recover."""
+        return None
+
+    # Building.
+
+    def _blank(self) -> Self:
+        """An empty sketch with the same settings."""
+        blank = type(self).__new__(type(self))
+        blank._settings = self._settings
+        blank._allocate()
+        return blank
+
+    def _snapshot(self) -> Snapshot[State]:
+        with self._lock:
+            return Snapshot(self._total, self._missing, self._export())
+
+    def copy(self) -> Self:
+        """An independent sketch in the same state."""
+        with self._lock:
+            clone = self._blank()
+            clone._restore(*self._snapshot())
+        vars(clone).update(self._user_attributes())
+        return clone
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def clear(self) -> None:
+        """Forget every key. The settings stay."""
+        with self._lock:
+            self._restore(*self._blank()._snapshot())
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the sketch holds now, hash tables and kept keys included."""
+        with self._lock:
+            return self._held_bytes() + type(self).__basicsize__
+
+    # Merging.
+
+    @contextlib.contextmanager
+    def _locked_with(self, other: Sketch[Any]) -> Iterator[None]:
+        # One order for all threads, so that a += b beside b += a cannot deadlock.
+        first, second = sorted((self, other), key=id)
+        with first._lock, second._lock:
+            yield
+
+    def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
+        name = envelope.FAMILIES[self._FAMILY]
+        if not isinstance(other, Sketch):
+            raise TypeError(f"cannot {verb} a {name} and {type(other).__name__}, not a sketch")
+        if other._FAMILY != self._FAMILY:
+            raise IncompatibleSketchError(
+                f"cannot {verb} a {name} and a {type(other).__name__}; they must be of one class"
+            )
+        for setting, mine in self._settings.items():
+            if setting not in ignore and mine != (theirs := other._settings[setting]):
+                plural = {"width": "widths", "depth": "depths", "seed": "seeds"}
+                raise IncompatibleSketchError(
+                    f"cannot {verb} {name} sketches with different {plural.get(setting, setting)} "
+                    f"({mine!r} and {theirs!r}); build both with the same {setting}"
+                )
+
+    def _combine(self, other: Sketch[State], sign: int) -> None:
+        self._check_compatible(other, "merge" if sign > 0 else "subtract")
+        with self._locked_with(other):
+            total = self._combined_total(other, sign)
+            missing = min(self._missing + other._missing, INT64_MAX)
+            self._restore(total, missing, self._merged(self._export(), other._export(), sign))
+
+    def _combined_total(self, other: Sketch[State], sign: int) -> Any:
+        total = self._total + sign * other._total
+        if abs(total) == float("inf") if self._real else abs(total) > INT64_MAX:
+            raise overflow(self)
+        return total
+
+    def _combined(self, other: Sketch[State], sign: int) -> Self:
+        result = self.copy()
+        result._combine(result if other is self else other, sign)
+        return result
+
+    def merge(self, other: Self) -> Self:
+        """Add the stream of `other` to this sketch, in place, and return this sketch.
+
+        Raises
+        ------
+        IncompatibleSketchError
+            If the two differ in class, size or seed.
+        """
+        self._combine(other, 1)
+        return self
+
+    def __iadd__(self, other: Self) -> Self:
+        return self.merge(other) if isinstance(other, Sketch) else NotImplemented
+
+    def __add__(self, other: Self) -> Self:
+        return self._combined(other, 1) if isinstance(other, Sketch) else NotImplemented
+
+    def __radd__(self, other: Literal[0]) -> Self:
+        # The zero that `sum` starts from.
+        return self.copy() if type(other) is int and other == 0 else NotImplemented
+
+    # Storing.
+
+    def to_bytes(self) -> bytes:
+        """The sketch in the versioned, checksummed format that `from_bytes` reads."""
+        with self._lock:
+            settings, snapshot = self._settings, self._snapshot()
+        writer = Writer()
+        for name, field in self._FIELDS.items():
+            field.write(writer, settings[name])
+        if self._HAS_TOTAL:
+            (writer.real if self._real else writer.signed)(snapshot.total)
+        self._write_snapshot(writer, snapshot)
+        return envelope.seal(self._FAMILY, writer.parts)
+
+    def _write_snapshot(self, writer: Writer, snapshot: Snapshot[State]) -> None:
+        self._write(writer, snapshot.state)
+
+    def _read_snapshot(self, reader: Reader, total: Any) -> Snapshot[State]:
+        return Snapshot(total, 0, self._read(reader, total))
+
+    def _load(self, reader: Reader, max_nbytes: int) -> None:
+        settings = {name: field.read(reader) for name, field in self._FIELDS.items()}
+        try:
+            nbytes = self._settle(settings)
+        except ValueError as error:
+            raise CorruptSketchError(f"the stored sketch is invalid: {error}") from None
+        if nbytes > max_nbytes:
+            raise CorruptSketchError(
+                f"the stored {self._signature()} needs {nbytes:,} bytes of memory, more than "
+                f"max_nbytes={max_nbytes:,}; pass a larger max_nbytes if you trust it"
+            )
+        total = (reader.real if self._real else reader.signed)() if self._HAS_TOTAL else 0
+        require(total >= 0 or self._deletions, "its total is negative")
+        snapshot = self._read_snapshot(reader, total)
+        require(reader.left == 0, "bytes are left over at its end")
+        self._allocate()
+        self._restore(*snapshot)
+
+    def save(self, path: Path) -> None:
+        """Write `to_bytes` to a file, atomically: a crash leaves the old file or the new."""
+        write_atomically(path, self.to_bytes())
+
+    def _user_attributes(self) -> dict[str, Any]:
+        """What a user or a subclass has set on the instance, which copies and pickles keep."""
+        return {name: item for name, item in vars(self).items() if not name.startswith("_")}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuilt(self)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.to_bytes(), self._user_attributes()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        family, reader = envelope.unseal(state[0])
+        require(family == self._FAMILY, f"it is not a {type(self).__name__}")
+        # A pickle can run any code, so there is no point in distrusting its size.
+        self._load(reader, MAX_NBYTES)
+        vars(self).update(state[1])
+
+    # The rest of the Python protocol.
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        return other is self or (
+            other._FAMILY == self._FAMILY
+            and other._settings == self._settings
+            and other._same_state(self)
+        )
+
+    def _same_state(self, other: Sketch[Any]) -> bool:
+        return self.to_bytes() == other.to_bytes()
+
+    __hash__ = None  # type: ignore[assignment]
+    # Without these, Python would iterate over s[0], s[1], ... for ever.
+    __iter__: ClassVar[Any] = None
+    __contains__: ClassVar[Any] = None
+
+    def __repr__(self) -> str:
+        return f"<{self._signature()}>"
+
+
+class CountingSketch(Sketch[State]):
+    """A sketch that knows the sum of its weights."""
+
+    _HAS_TOTAL = True
+
+    @property
+    def total(self) -> Any:
+        """The sum of the weights so far: an int, or a float where weights are real."""
+        with self._lock:
+            return self._total
+
+    def __repr__(self) -> str:
+        return f"<{self._signature()}, total={self.total!r}>"
+
+
+class Linear(Sketch[State]):
+    """A sketch that is a linear function of the keys' net weights."""
+
+    _ORDER_FREE = True
+
+    @property
+    def _deletions(self) -> bool:
+        return True
+
+    def __isub__(self, other: Self) -> Self:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        self._combine(other, -1)
+        return self
+
+    def __sub__(self, other: Self) -> Self:
+        return self._combined(other, -1) if isinstance(other, Sketch) else NotImplemented

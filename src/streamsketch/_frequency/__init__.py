@@ -1,0 +1,1 @@
+"""Sketches that answer how often a key occurred."""

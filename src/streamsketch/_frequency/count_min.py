@@ -1,0 +1,215 @@
+"""The Count-Min sketch of Cormode and Muthukrishnan."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import records
+from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from .._core.counters import Counters
+from .._core.errors import UnsupportedOperationError
+from .._core.estimate import Estimate, between, exact
+from .._core.naming import exported
+from .._core.queries import PointQueries
+from .._core.settings import Flag
+from .._core.sketch import Sketch
+from .._core.stream import Reader, require
+from .._core.table import Table, rows_per_word, scaled
+from .._core.tails import modelled_risk
+from .._kernels.count_min import CountMinKernel
+
+
+class CountMinDesign(PointQueries, Table):
+    _FAMILY = 3
+    _FOR_DELETIONS = "CountMin with conservative=False, or CountSketch"
+
+    conservative = Flag("Does an update raise only the counters that it must?")
+
+    def __init__(
+        self,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        width: int | None = None,
+        depth: int | None = None,
+        conservative: bool = False,
+        dtype: Any = "int64",
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (1e-3, DEFAULT_DELTA), width=width, depth=depth):
+            width = 1 << (size_for(math.e / wanted[0]) - 1).bit_length()
+            depth = size_for(-math.log(wanted[1]))
+        self._configure(
+            width=2048 if width is None else width,
+            depth=5 if depth is None else depth,
+            conservative=conservative,
+            dtype=dtype,
+            seed=seed,
+        )
+
+    @property
+    @abstractmethod
+    def _negatives(self) -> int:
+        """How many counters are below zero."""
+
+    @property
+    def _rows_per_word(self) -> int:
+        return rows_per_word(self.width, 64)
+
+    @property
+    def _deletions(self) -> bool:
+        return not self.conservative
+
+    @property
+    def _order_free(self) -> bool:
+        return not self.conservative
+
+    def _combine(self, other: Sketch[Counters], sign: int) -> None:
+        if sign < 0:
+            self._refuse_conservative("subtract")
+        super()._combine(other, sign)
+
+    def _refuse_conservative(self, verb: str) -> None:
+        if self.conservative:
+            raise UnsupportedOperationError(
+                f"cannot {verb} conservative CountMin sketches, whose counters are not sums; "
+                "build them with conservative=False"
+            )
+
+    def _read(self, reader: Reader, total: Any) -> Counters:
+        table = super()._read(reader, total)
+        if self.conservative:
+            require(table.min() >= 0 and table.max() <= total, "a counter is outside 0 to total")
+        elif not self._real:
+            require((table.sum(axis=1) == total).all(), "a row does not add up to the total")
+        return table
+
+    def _check_counts(self) -> None:
+        """Refuse to answer once the counters prove that some net count is negative."""
+        with self._lock:
+            if not self._negatives:
+                return
+            # Deleting real weights leaves rounding residue, which proves nothing.
+            if self._real and self._table.min() >= -max(1e-6, 1e-9 * abs(self._total)):
+                return
+        raise ValueError(
+            "this CountMin has a negative counter, so some key's net count is negative and its "
+            "answers mean nothing; use CountSketch for such streams"
+        )
+
+    def __getitem__(self, key: Any) -> Any:
+        """The least of the key's counters, which is never below its true count."""
+        count = self._ask(key)
+        if self._negatives or count < 0:
+            with self._lock:
+                self._check_counts()
+                return self._ask(key)
+        return count
+
+    def query(self, keys: Any) -> NDArray[Any]:
+        """``s[key]`` for many keys, as an array. It takes the containers that `update` takes."""
+        self._check_counts()
+        return super().query(keys)
+
+    def estimate(self, key: Any, *, confidence: float = 0.95) -> Estimate:
+        """The key's count with the minimum's bias taken off, and an interval.
+
+        What other keys put in a key's cell is a draw from the same distribution as any other
+        counter, so the table itself shows how far the minimum overshoots (Ting, 2018). Unlike
+        ``s[key]``, the result may be below the true count.
+        """
+        confidence = fraction("confidence", confidence)
+        is_missing = records.encode(key) is None
+        with self._lock:
+            least = self[key]
+            if is_missing or least == 0:
+                return exact(0)
+            low, typical, high = self._remember(confidence, lambda: self._overshoot(confidence))
+        if self.conservative:
+            # A key above the noise has raised its counters itself, and is counted almost exactly.
+            low, typical = 0, (typical if least <= high else 0)
+        # A minimum below the plausible overshoot is rare, and then bounds the count by itself.
+        upper = least - low if least >= low else least
+        return between(max(least - typical, 0), max(least - high, 0), upper, confidence)
+
+    def _overshoot(self, confidence: float) -> tuple[float, float, float]:
+        """The low end, median and high end of the least of `depth` counters drawn at random."""
+        cells = np.maximum(self._table.reshape(-1), 0)
+        tail = modelled_risk(confidence) / 2
+
+        def rank(chance_above: float) -> float:
+            return (1 - math.pow(chance_above, 1 / self.depth)) * (cells.size + 1)
+
+        # Ranks are rounded outwards, and allow for the key's own cells being in the sample.
+        ranks = [
+            math.floor(rank(1 - tail)) - self.depth,
+            min(round(rank(0.5)), cells.size - self.depth),
+            math.ceil(rank(tail)),
+        ]
+        cells.partition([place - 1 for place in ranks if 0 < place <= cells.size] or 0)
+        low, typical, high = (
+            0 if place < 1 else math.inf if place > cells.size else cells[place - 1].item()
+            for place in ranks
+        )
+        return low, typical, high
+
+    def inner_product(self, other: Self, *, confidence: float = 0.95) -> Estimate:
+        """The size of the streams' join, never too low.
+
+        It is too high by about ``self.total * other.total / width``, which swamps the join of
+        two flat streams; `CountSketch` does far better on those.
+        """
+        confidence = fraction("confidence", confidence)
+        self._check_compatible(other, "multiply")
+        self._refuse_conservative("multiply")
+        with self._locked_with(other):
+            self._check_counts()
+            other._check_counts()
+            (mine, my_scale), (theirs, their_scale) = self._as_floats(), other._as_floats()
+        value = float((mine * theirs).sum(axis=1).min())
+        if value <= 0:
+            return exact(0)
+        # Markov's inequality in each row; all of them must overshoot for the least to.
+        overshoot = float(mine[0].sum() * theirs[0].sum()) / self.width
+        overshoot /= math.pow(1 - confidence, 1 / self.depth)
+        return scaled(value, max(value - overshoot, 0), value, my_scale, their_scale, confidence)
+
+
+@exported
+class CountMin(CountMinKernel, CountMinDesign):
+    """Estimate how often any key occurred, never too low.
+
+    Each row adds the weight to one of `width` counters, and ``s[key]`` is the least of the key's
+    counters. `estimate` removes that minimum's bias and gives an interval.
+
+    Deletions are fine while no key's net count is negative. Once the counters prove that one is,
+    queries raise `ValueError`; use `CountSketch` for such streams.
+
+    Parameters
+    ----------
+    epsilon, delta
+        With probability ``1 - delta``, ``s[key]`` is at most ``epsilon * total`` too high. The
+        width is rounded up to a power of two. If only one is given, the other is 0.001 or 0.01.
+    width, depth
+        The sizes instead; 2048 and 5 by default.
+    conservative
+        Raise only the counters that must rise. ``s[key]`` is then closer, but updates are slower
+        and depend on order, and there are no deletions, subtraction or `inner_product`.
+    dtype
+        ``"int64"`` for exact counters, or ``"float64"`` for real weights.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> words = CountMin(epsilon=1e-3, delta=0.01)
+    >>> words.update(["call", "me", "call"])
+    >>> words.add("whale", 3)
+    >>> words["whale"], words.query(["call", "ahab"]).tolist()
+    (3, [2, 0])
+    """

@@ -1,0 +1,1 @@
+"""Compiled code: key readers, hash functions and one kernel per sketch."""

@@ -1,0 +1,48 @@
+# What a reader hands to a kernel.
+
+from libc.stdint cimport int64_t, uint16_t, uint64_t
+
+from .records cimport Buffer
+from .status cimport Status
+
+cdef enum:
+    BLOCK = 1024
+
+
+cdef union Weight:
+    int64_t whole
+    double real
+
+
+# Missing keys and zero weights are gone, and every weight is one that the sketch accepts.
+cdef struct Block:
+    Py_ssize_t size
+    const uint64_t* fingerprints
+    # One array under two types: `reals` is the valid one for a kernel with real weights.
+    const int64_t* weights
+    const double* reals
+    # Every weight is 1.
+    bint unit
+    # Some weight may be negative.
+    bint deletions
+    # Every key is an int64, so `unscramble` gives it back from its fingerprint.
+    bint all_int64
+    # A counter might overflow, so the kernel must check each key before it counts it.
+    bint careful
+    # Why the kernel stopped, if it stopped early.
+    Status fault
+
+    # For `fetch_key` alone.
+    Status (*fetch)(void* source, Py_ssize_t row, Buffer* out) noexcept nogil
+    void* source
+    Py_ssize_t start
+    const uint16_t* rows
+
+
+cdef inline Py_ssize_t row_of(const Block* block, Py_ssize_t i) noexcept nogil:
+    return i if block.rows == NULL else block.rows[i]
+
+
+cdef inline Status fetch_key(const Block* block, Py_ssize_t i, Buffer* out) noexcept nogil:
+    """Append the record of key `i`. For kernels that set `keeps_keys`, until they return."""
+    return block.fetch(block.source, block.start + row_of(block, i), out)

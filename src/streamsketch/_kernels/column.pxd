@@ -1,0 +1,40 @@
+from libc.stdint cimport uint8_t, uint64_t
+
+from .block cimport Weight
+from .mixing cimport Seeds
+from .records cimport Buffer
+from .status cimport Status
+
+
+cdef class Column:
+    cdef readonly Py_ssize_t length
+    # Some row may turn out not to be a valid key.
+    cdef readonly bint fallible
+    # Rows are Python objects, to be read through `values` with the GIL.
+    cdef readonly bint holds_objects
+    cdef readonly bint all_int64
+
+    # Append the record of one row. Gives OK, MISSING or a fault.
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil
+    # These two take at most BLOCK rows, and set the status of those that are not OK; the caller
+    # has zeroed `status`.
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil
+    cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
+                         uint8_t* status) noexcept nogil
+    # One row as a plain Python value; None for a null.
+    cdef object value(self, Py_ssize_t row)
+
+
+# Rows of a fixed size, a fixed distance apart, in memory that `owner` keeps alive.
+cdef class StridedColumn(Column):
+    cdef object owner
+    cdef const uint8_t* data
+    cdef Py_ssize_t stride
+    cdef Py_ssize_t width
+
+
+# out[i] = scramble(words[i]), vectorised. `words` need not be aligned, and may be `out`.
+cdef void scramble_words(const Seeds* seeds, const void* words, Py_ssize_t count,
+                         uint64_t* out) noexcept nogil
+cdef Status fetch_row(void* column, Py_ssize_t row, Buffer* out) noexcept nogil

@@ -1,0 +1,221 @@
+"""Columns made of other columns."""
+
+from cpython.ref cimport PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM
+from libc.stdint cimport uint8_t, uint64_t, uintptr_t
+from libc.string cimport memset
+
+from .block cimport Weight
+from .column cimport Column, scramble_words
+from .machine cimport allocate, release
+from .mixing cimport Seeds, scramble, type_salt
+from .records cimport TUPLE, Buffer, put_header
+from .status cimport MISSING, WEIGHT_MISSING, Status
+
+import numpy as np
+
+cdef enum:
+    # Tuples are hashed in small pieces, which keeps the stack shallow when they nest.
+    PIECE = 128
+
+
+cdef class Parent(Column):
+    """Holds child columns where code without the GIL can reach them."""
+
+    cdef tuple children
+    cdef PyObject** child
+    cdef Py_ssize_t count
+
+    cdef int adopt(self, children) except -1:
+        cdef Column column
+        cdef Py_ssize_t i
+        self.children = tuple(children)
+        self.child = <PyObject**>allocate(len(self.children) * sizeof(PyObject*))
+        if self.child == NULL:
+            raise MemoryError
+        for i, column in enumerate(self.children):
+            self.child[i] = PyTuple_GET_ITEM(self.children, i)
+            self.fallible |= column.fallible
+            self.holds_objects |= column.holds_objects
+        self.count = len(self.children)
+        return 0
+
+    def __dealloc__(self):
+        release(self.child)
+
+
+cdef class TupleColumn(Parent):
+    """The rows of several columns of `length` rows each, as tuples."""
+
+    def __init__(self, columns, Py_ssize_t length):
+        self.adopt(columns)
+        self.length = length
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef Status status, worst = put_header(out, TUPLE, self.count)
+        for j in range(self.count):
+            status = (<Column>self.child[j]).encode(row, out)
+            worst = max(worst, status)
+        return worst
+
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil:
+        cdef uint64_t items[PIECE]
+        cdef uint8_t faults[PIECE]
+        cdef Py_ssize_t i, j, size, done = 0
+        cdef uint64_t state = scramble(seeds, type_salt(seeds, TUPLE, self.count))
+        for i in range(count):
+            out[i] = state
+        while done < count:
+            size = min(count - done, PIECE)
+            for j in range(self.count):
+                memset(faults, 0, size)
+                (<Column>self.child[j]).hash_rows(start + done, size, seeds, items, faults)
+                for i in range(size):
+                    items[i] ^= out[done + i]
+                    status[done + i] = max(status[done + i], faults[i])
+                scramble_words(seeds, items, size, out + done)
+            done += size
+
+    cdef object value(self, Py_ssize_t row):
+        return tuple([(<Column>column).value(row) for column in self.children])
+
+    def values(self, start, stop):
+        if not self.children:
+            return super().values(start, stop)
+        return list(zip(*[column.values(start, stop) for column in self.children]))
+
+
+cdef class ChainedColumn(Parent):
+    """Pieces ``(column, start, stop)``, one after another."""
+
+    # Piece j covers rows ends[j] to ends[j + 1], and its own rows are those plus shifts[j].
+    cdef Py_ssize_t[::1] ends
+    cdef Py_ssize_t[::1] shifts
+
+    def __init__(self, pieces):
+        cdef Py_ssize_t j, start, stop
+        pieces = [piece for piece in pieces if piece[2] > piece[1]]
+        self.adopt([piece[0] for piece in pieces])
+        self.all_int64 = all([piece[0].all_int64 for piece in pieces])
+        self.ends = np.zeros(self.count + 1, np.intp)
+        self.shifts = np.zeros(self.count + 1, np.intp)
+        for j, (_, start, stop) in enumerate(pieces):
+            self.shifts[j] = start - self.length
+            self.length += stop - start
+            self.ends[j + 1] = self.length
+
+    cdef inline Py_ssize_t piece_of(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t middle, low = 0, high = self.count
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.ends[middle] <= row:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        cdef Py_ssize_t j = self.piece_of(row)
+        return (<Column>self.child[j]).encode(row + self.shifts[j], out)
+
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t size, done = 0, j = self.piece_of(start)
+        while done < count:
+            size = min(count - done, self.ends[j + 1] - start - done)
+            (<Column>self.child[j]).hash_rows(
+                start + done + self.shifts[j], size, seeds, out + done, status + done
+            )
+            done += size
+            j += 1
+
+    cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
+                         uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t size, done = 0, j = self.piece_of(start)
+        while done < count:
+            size = min(count - done, self.ends[j + 1] - start - done)
+            (<Column>self.child[j]).weigh_rows(
+                start + done + self.shifts[j], size, real, out + done, status + done
+            )
+            done += size
+            j += 1
+
+    cdef object value(self, Py_ssize_t row):
+        cdef Py_ssize_t j = self.piece_of(row)
+        return (<Column>self.child[j]).value(row + self.shifts[j])
+
+    def values(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef Py_ssize_t end, j = self.piece_of(start)
+        cdef list found = []
+        while 0 <= start < min(stop, self.length):
+            end = min(stop, self.ends[j + 1])
+            found += self.children[j].values(start + self.shifts[j], end + self.shifts[j])
+            start = end
+            j += 1
+        return found
+
+
+cdef class NullableColumn(Column):
+    """A column with some rows missing. Whatever lies under those is read, then ignored.
+
+    `flags` is an address that `owner` keeps valid. With a `stride` it holds a byte per row, set
+    where the row is missing, as in NumPy. With None it holds a bit per row from bit `first_bit`
+    on, set where the row is present, as in Arrow.
+    """
+
+    cdef Column inner
+    cdef object owner
+    cdef const uint8_t* flags
+    cdef Py_ssize_t stride
+    cdef Py_ssize_t first_bit
+    cdef bint packed
+
+    def __init__(self, Column inner not None, owner, uintptr_t flags, stride,
+                 Py_ssize_t first_bit=0):
+        self.inner = inner
+        self.owner = owner
+        self.flags = <const uint8_t*>flags
+        self.packed = stride is None
+        self.stride = stride or 0
+        self.first_bit = first_bit
+        self.length = inner.length
+        self.fallible = inner.fallible
+        self.holds_objects = inner.holds_objects
+        self.all_int64 = inner.all_int64
+
+    cdef inline bint is_null(self, Py_ssize_t row) noexcept nogil:
+        if not self.packed:
+            return self.flags[row * self.stride] != 0
+        row += self.first_bit
+        return not (self.flags[row >> 3] >> (row & 7)) & 1
+
+    cdef void mark(self, Py_ssize_t start, Py_ssize_t count, uint8_t* status,
+                   uint8_t verdict) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            status[i] ^= (status[i] ^ verdict) & -self.is_null(start + i)
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        return MISSING if self.is_null(row) else self.inner.encode(row, out)
+
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil:
+        self.inner.hash_rows(start, count, seeds, out, status)
+        self.mark(start, count, status, MISSING)
+
+    cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
+                         uint8_t* status) noexcept nogil:
+        self.inner.weigh_rows(start, count, real, out, status)
+        self.mark(start, count, status, WEIGHT_MISSING)
+
+    cdef object value(self, Py_ssize_t row):
+        return None if self.is_null(row) else self.inner.value(row)
+
+    def values(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef Py_ssize_t i
+        if not self.holds_objects:
+            return super().values(start, stop)
+        found = self.inner.values(start, stop)
+        return [None if self.is_null(start + i) else item for i, item in enumerate(found)]

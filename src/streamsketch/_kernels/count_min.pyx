@@ -1,0 +1,141 @@
+"""Count-Min: pairwise independent rows, cut from multiply-shift words."""
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .block cimport BLOCK, Block, Weight
+from .cpu cimport use_avx2
+from .families cimport draw_words, multiply_shift
+from .machine cimport inlined, multiply_wide, tuned
+from .rows cimport Shape, counter_fits, scatter, shape_of
+from .table cimport TableKernel, counter
+
+
+cdef inline inlined count_block(CountMinKernel sketch, counter* table, const counter* weights,
+                                const Block* block) noexcept nogil:
+    cdef uint64_t words[BLOCK]
+    cdef uint64_t coefficients[4]
+    cdef Shape shape = sketch.shape
+    cdef const uint64_t* fingerprints = block.fingerprints
+    cdef Py_ssize_t i, rows, count = block.size, row = 0, first = 0
+    while row < sketch.depth:
+        for i in range(4):
+            coefficients[i] = sketch.coefficients[first + i]
+        for i in range(count):
+            words[i] = multiply_shift(coefficients, fingerprints[i])
+        rows = min(shape.rows_per_word, sketch.depth - row)
+        scatter(table + row * shape.width, shape, words, weights, count, rows, block.unit, False)
+        row += rows
+        first += 4
+
+
+cdef inline inlined count_either(CountMinKernel sketch, const Block* block) noexcept nogil:
+    if sketch.real:
+        count_block(sketch, <double*>&sketch.cells[0], block.reals, block)
+    else:
+        count_block(sketch, &sketch.cells[0], block.weights, block)
+
+
+cdef tuned count_avx2(CountMinKernel sketch, const Block* block) noexcept nogil:
+    count_either(sketch, block)
+
+
+cdef inline counter locate(CountMinKernel sketch, const counter* table,
+                           uint64_t fingerprint) noexcept nogil:
+    """Put the key's cell of each row in `scratch`, and give the least of them."""
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef int64_t* cells = &sketch.scratch[0]
+    cdef uint64_t word = 0, width = sketch.shape.width
+    cdef Py_ssize_t row, left = 0
+    cdef counter least
+    for row in range(sketch.depth):
+        if left == 0:
+            word = multiply_shift(coefficients, fingerprint)
+            coefficients += 4
+            left = sketch.shape.rows_per_word
+        left -= 1
+        cells[row] = row * width + multiply_wide(word, width, &word)
+    least = table[cells[0]]
+    for row in range(1, sketch.depth):
+        least = min(least, table[cells[row]])
+    return least
+
+
+cdef Py_ssize_t raise_minima(CountMinKernel sketch, counter* table, const counter* weights,
+                             const Block* block) noexcept nogil:
+    """Conservative update. No counter can pass the total, which is checked already."""
+    cdef Py_ssize_t i, row
+    cdef const int64_t* cells = &sketch.scratch[0]
+    cdef counter floor
+    for i in range(block.size):
+        floor = locate(sketch, table, block.fingerprints[i]) + weights[i]
+        for row in range(sketch.depth):
+            table[cells[row]] = max(table[cells[row]], floor)
+    return block.size
+
+
+cdef Py_ssize_t count_watching(CountMinKernel sketch, counter* table, const counter* weights,
+                               const Block* block) noexcept nogil:
+    """Count key by key, watching for overflow and for counters that cross zero."""
+    cdef Py_ssize_t i, row, crossings
+    cdef const int64_t* cells = &sketch.scratch[0]
+    cdef counter before
+    for i in range(block.size):
+        locate(sketch, table, block.fingerprints[i])
+        for row in range(sketch.depth if block.careful else 0):
+            if not counter_fits(table[cells[row]], weights[i]):
+                return i
+        crossings = 0
+        for row in range(sketch.depth):
+            before = table[cells[row]]
+            table[cells[row]] = before + weights[i]
+            crossings += (before + weights[i] < 0) - (before < 0)
+        sketch._negatives += crossings
+    return block.size
+
+
+cdef class CountMinKernel(TableKernel):
+    cdef Shape shape
+    cdef bint conservative_update
+    # How many counters are below zero.
+    cdef readonly Py_ssize_t _negatives
+
+    def _allocate(self):
+        cdef int rows_per_word = self._rows_per_word
+        self.depth, self.width = self._shape
+        self.shape = shape_of(self.width, self.depth, rows_per_word)
+        self.conservative_update = self.conservative
+        cdef uint64_t state = self.open_table(4 * ((self.depth - 1) // rows_per_word + 1),
+                                              self.depth)
+        draw_words(&state, &self.coefficients[0], self.coefficients.shape[0])
+        self.prepare(self.seed, self.depth * (5 if self.shape.large else 1) + 1)
+
+    def _import(self, state):
+        negatives = (state < 0).sum()
+        TableKernel._import(self, state)
+        self._negatives = negatives
+
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        cdef int64_t* table = &self.cells[0]
+        if self.conservative_update:
+            if self.real:
+                return raise_minima(self, <double*>table, block.reals, block)
+            return raise_minima(self, table, block.weights, block)
+        if block.careful or block.deletions or self._negatives:
+            if self.real:
+                return count_watching(self, <double*>table, block.reals, block)
+            return count_watching(self, table, block.weights, block)
+        if use_avx2:
+            count_avx2(self, block)
+        else:
+            count_either(self, block)
+        return block.size
+
+    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
+                     Weight* out) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            if self.real:
+                # Deleting real weights can leave rounding residue just below zero.
+                out[i].real = max(0.0, locate(self, <double*>&self.cells[0], fingerprints[i]))
+            else:
+                out[i].whole = locate(self, &self.cells[0], fingerprints[i])

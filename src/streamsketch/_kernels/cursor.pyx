@@ -1,0 +1,156 @@
+"""Reads a Python iterable of keys, and one of weights in step with it, a block at a time."""
+
+cimport cython
+from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
+from cpython.ref cimport Py_XDECREF, Py_XINCREF, PyObject
+from libc.string cimport memset
+
+from .lock cimport HAS_GIL
+from .machine cimport allocate, prefetch, release
+from .objects cimport AS_TEXT, Staged, is_stage_recoverable, stage_any, stage_plain, weigh_object
+from .records cimport close_buffer, open_buffer
+from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, WEIGHT_NEGATIVE
+from .weights cimport is_negative
+
+from streamsketch._core import refusals
+
+cdef enum:
+    # A block of long keys ends early, so that holding on to them keeps memory flat.
+    MAX_HELD_BYTES = 1 << 20
+    # The objects of a long list are scattered over memory; ask for them this far ahead.
+    LOOKAHEAD = 16
+
+cdef object END = object()
+
+
+cdef Cursor open_cursor(object keys, const Seeds* seeds, Py_ssize_t origin):
+    cdef Cursor cursor = Cursor.__new__(Cursor)
+    # Without a GIL another thread may free a list's items under a borrowed reference.
+    cursor.is_list = HAS_GIL and type(keys) is list
+    cursor.keys = keys if cursor.is_list else iter(keys)
+    cursor.seeds = seeds[0]
+    cursor.origin = origin
+    return cursor
+
+
+@cython.final
+cdef class Cursor:
+    def __cinit__(self):
+        open_buffer(&self.stage.arena)
+        self.max_key_bytes = -1
+        self.rows = <Rows*>allocate(sizeof(Rows))
+        self.stage.keys = <Staged*>allocate(BLOCK * sizeof(Staged))
+        if self.rows == NULL or self.stage.keys == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        self.let_go()
+        close_buffer(&self.stage.arena)
+        release(self.rows)
+        release(self.stage.keys)
+
+    cdef void let_go(self) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.held):
+            if self.stage.keys[i].form == AS_TEXT:
+                Py_XDECREF(self.stage.keys[i].text)
+        self.held = 0
+        self.stage.arena.size = 0
+
+    cdef object take_error(self):
+        error, self.error = self.error, None
+        return error
+
+    cdef Py_ssize_t read(self, Py_ssize_t limit) except -1:
+        """Fill `rows` with up to `limit` keys. A row with a fault is the last one read."""
+        cdef size_t held_bytes = 0
+        cdef const Staged* last
+        self.let_go()
+        self.start = self.stop
+        memset(self.rows.key_status, OK, limit)
+        try:
+            while self.stop - self.start < limit and held_bytes < MAX_HELD_BYTES:
+                if self.is_list and self.weights is None and self.max_key_bytes < 0:
+                    if self.read_plain_run(limit):
+                        break
+                if not self.read_one():
+                    break
+                last = &self.stage.keys[self.stop - self.start - 1]
+                if self.keeps_keys:
+                    held_bytes += last.size
+        except BaseException as error:
+            self.error = error
+            self.finished = True
+        return self.stop - self.start
+
+    cdef int read_plain_run(self, Py_ssize_t limit) noexcept:
+        """Read the list up to its next uncommon key. True if that filled the block."""
+        cdef Py_ssize_t i = self.stop - self.start, size = PyList_GET_SIZE(self.keys)
+        cdef Py_ssize_t start = self.start, end = min(limit, size - start)
+        cdef Seeds seeds = self.seeds
+        cdef uint64_t* fingerprints = self.rows.fingerprints
+        cdef bint keeps_keys = self.keeps_keys
+        cdef Staged staged
+        cdef PyObject* key
+        staged.text = NULL
+        staged.value = 0
+        while i < end:
+            if start + i + LOOKAHEAD < size:
+                key = PyList_GET_ITEM(self.keys, start + i + LOOKAHEAD)
+                prefetch(key)
+                prefetch(<char*>key + 56)
+            key = PyList_GET_ITEM(self.keys, start + i)
+            if not stage_plain(key, &seeds, &fingerprints[i], &staged):
+                break
+            if keeps_keys:
+                self.stage.keys[i] = staged
+                if staged.form == AS_TEXT:
+                    Py_XINCREF(key)
+            i += 1
+        self.stop = start + i
+        if keeps_keys:
+            self.held = i
+        return i == limit
+
+    cdef bint read_one(self) except -1:
+        """Read any key, with its weight. False if the block must end here."""
+        cdef Py_ssize_t i = self.stop - self.start
+        cdef Staged* staged = &self.stage.keys[i]
+        cdef Rows* rows = self.rows
+        cdef int status = OK, weighed = OK
+        if not self.is_list:
+            key = next(self.keys, END)
+        else:
+            key = (<list>self.keys)[self.stop] if self.stop < PyList_GET_SIZE(self.keys) else END
+        if key is END:
+            self.finished = True
+            return False
+        if self.weights is not None:
+            self.last_weight = next(self.weights, END)
+            if self.last_weight is END:
+                raise refusals.too_few_weights(self.origin + self.stop)
+        if not self.keeps_keys:
+            self.stage.arena.size = 0
+        try:
+            if not stage_plain(<PyObject*>key, &self.seeds, &rows.fingerprints[i], staged):
+                status = stage_any(
+                    key, &self.seeds, &rows.fingerprints[i], staged, &self.stage.arena
+                )
+        except (TypeError, ValueError) as error:
+            refusals.add_position(error, self.origin + self.stop)
+            raise
+        if status == OK and self.max_key_bytes >= 0:
+            if not is_stage_recoverable(staged, &self.stage.arena, self.max_key_bytes):
+                status = KEY_NOT_RECOVERABLE
+        if self.weights is not None:
+            weighed = weigh_object(self.last_weight, self.real, &rows.weights[i])
+            if weighed == OK and not self.deletions and is_negative(rows.weights[i], self.real):
+                weighed = WEIGHT_NEGATIVE
+            rows.weight_status[i] = weighed
+        rows.key_status[i] = status
+        self.stop += 1
+        if self.keeps_keys:
+            if staged.form == AS_TEXT:
+                Py_XINCREF(staged.text)
+            self.held = i + 1
+        return status == MISSING or (status == OK and weighed == OK)

@@ -1,0 +1,39 @@
+from libc.stdint cimport int64_t, uint8_t
+
+from .block cimport Block, Weight
+from .column cimport Column
+from .cursor cimport Rows
+from .lookup cimport Lookup
+from .status cimport Status
+
+
+cdef class Kernel(Lookup):
+    # What the sketch accepts, read from its class by `prepare`.
+    cdef bint deletions
+    cdef bint has_total
+    # Set these two before `prepare`, where they apply.
+    # `absorb` calls `fetch_key`.
+    cdef bint keeps_keys
+    # No counter can overflow while the weights' absolute values sum to less than this.
+    cdef double mass_limit
+    # Not negative for a sketch that takes only the keys it can recover.
+    cdef Py_ssize_t max_key_bytes
+
+    # Kept up to date around `absorb`, which sees the total from before its block.
+    cdef Weight total
+    cdef int64_t missing
+    cdef double mass
+    # Changes whenever the state may have, so that estimators can cache.
+    cdef readonly unsigned long long _revision
+
+    # Count a block, under the lock, and give the number of keys counted. If that is not all of
+    # them, set `block.fault` and leave no trace of the rest.
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil
+    # The largest absolute value in a counter that could overflow before `total` does.
+    cdef double largest(self) noexcept nogil
+
+    cdef Py_ssize_t commit(self, Block* block, double* rehearsed) noexcept nogil
+    cdef void weigh(self, Column weights, Py_ssize_t start, Py_ssize_t count, Weight* out,
+                    uint8_t* status) noexcept nogil
+    cdef Status take(self, Rows* rows, Py_ssize_t* count, bint weighted, Block* block,
+                     double* rehearsed) noexcept nogil

@@ -1,0 +1,408 @@
+"""The base of every compiled sketch: it turns keys and weights into blocks for `absorb`."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport PyObject
+from libc.math cimport fabs, isinf
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
+from libc.string cimport memset
+
+from .block cimport BLOCK, Block, Weight, row_of
+from .column cimport Column, fetch_row
+from .cursor cimport Cursor, Rows, open_cursor
+from .lock cimport Lock
+from .lookup cimport SLICE, Lookup
+from .objects cimport (
+    Stage,
+    Staged,
+    fetch_staged,
+    is_stage_recoverable,
+    stage_any,
+    stage_plain,
+    weigh_object,
+)
+from .records cimport Buffer, close_buffer, is_recoverable, open_buffer
+from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE, Status
+from .weights cimport is_negative, is_zero, sum_fits
+
+from streamsketch._core import feeding, refusals
+
+cdef object ONE = 1
+cdef Weight WHOLE_ONES[BLOCK]
+cdef Weight REAL_ONES[BLOCK]
+cdef Py_ssize_t slot
+for slot in range(BLOCK):
+    WHOLE_ONES[slot].whole = 1
+    REAL_ONES[slot].real = 1
+
+
+cdef inline void set_weights(Block* block, const Weight* weights) noexcept nogil:
+    block.weights = <const int64_t*>weights
+    block.reals = <const double*>weights
+
+
+cdef inline double mass_of(const Block* block, bint real) noexcept nogil:
+    """The sum of the weights' absolute values."""
+    cdef Py_ssize_t i
+    cdef double mass = 0
+    cdef uint64_t size, low = 0, high = 0
+    if block.unit:
+        return block.size
+    if real:
+        for i in range(block.size):
+            mass += fabs(block.reals[i])
+        return mass
+    for i in range(block.size):
+        size = -block.weights[i] if block.weights[i] < 0 else block.weights[i]
+        low += size & 0xFFFFFFFFULL
+        high += size >> 32
+    return <int64_t>high * 4294967296.0 + <int64_t>low
+
+
+cdef Py_ssize_t fitting(const Block* block, Weight total, bint real) noexcept nogil:
+    """How many of the block's weights `total` can take."""
+    cdef Py_ssize_t i
+    for i in range(block.size):
+        if real:
+            total.real += block.reals[i]
+            if isinf(total.real):
+                return i
+        elif sum_fits(total.whole, block.weights[i]):
+            total.whole += block.weights[i]
+        else:
+            return i
+    return block.size
+
+
+cdef inline Weight total_after(const Block* block, Py_ssize_t count, Weight total,
+                               bint real) noexcept nogil:
+    cdef Py_ssize_t i
+    if real:
+        for i in range(count):
+            total.real += block.reals[i]
+    elif block.unit:
+        total.whole += count
+    else:
+        for i in range(count):
+            total.whole += block.weights[i]
+    return total
+
+
+cdef inline bint is_clean(const Rows* rows, Py_ssize_t count, bint weighted) noexcept nogil:
+    """Has every row a valid key and a weight that is valid and not zero?"""
+    cdef Py_ssize_t i
+    cdef uint8_t faults = 0
+    cdef int64_t zeros = 0
+    for i in range(count):
+        faults |= rows.key_status[i]
+    if weighted:
+        for i in range(count):
+            faults |= rows.weight_status[i]
+        # Without its sign bit a zero of either type has no bits. So has the least int64, which
+        # is a fault.
+        for i in range(count):
+            zeros |= (rows.weights[i].whole & INT64_MAX) - 1
+    return faults == 0 and zeros >= 0
+
+
+cdef inline void count_missing(Kernel kernel, const Weight* weight) noexcept nogil:
+    """A missing key counts as often as its weight says, or once if it has no valid weight."""
+    cdef int64_t times = 1 if weight == NULL or kernel.real else weight.whole
+    if times > 0:
+        kernel.missing += min(times, INT64_MAX - kernel.missing)
+
+
+cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, size_t max_key_bytes,
+                 uint8_t* status) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef Buffer buffer
+    open_buffer(&buffer)
+    for i in range(count):
+        if status[i] == OK:
+            buffer.size = 0
+            status[i] = column.encode(start + i, &buffer)
+            if status[i] == OK and not is_recoverable(buffer.data, max_key_bytes):
+                status[i] = KEY_NOT_RECOVERABLE
+    close_buffer(&buffer)
+
+
+cdef class Kernel(Lookup):
+    """A sketch's kernel overrides `absorb`, and `answer` if it has point queries."""
+
+    cdef int prepare(self, uint64_t seed, double key_cost) except -1:
+        self.real = self._real
+        self.deletions = self._deletions
+        self.has_total = self._HAS_TOTAL
+        self.max_key_bytes = -1 if self._key_limit is None else self._key_limit
+        if self.mass_limit == 0:
+            self.mass_limit = 1e300 if self.real else 4e18
+        return Lookup.prepare(self, seed, key_cost)
+
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        return block.size
+
+    cdef double largest(self) noexcept nogil:
+        return 0
+
+    cdef Py_ssize_t commit(self, Block* block, double* rehearsed) noexcept nogil:
+        """`absorb`, with the bookkeeping. A rehearsal only adds the block's mass to `rehearsed`."""
+        cdef double mass = mass_of(block, self.real) if self.has_total else 0
+        cdef Py_ssize_t counted
+        if rehearsed != NULL:
+            rehearsed[0] += mass
+            return block.size
+        self._revision += 1
+        self.mass += mass
+        block.careful = self.mass >= self.mass_limit
+        block.fault = OVERFLOW
+        if block.careful:
+            block.size = fitting(block, self.total, self.real)
+        counted = self.absorb(block) if block.size else 0
+        if self.has_total:
+            self.total = total_after(block, counted, self.total, self.real)
+        return counted
+
+    cdef void weigh(self, Column weights, Py_ssize_t start, Py_ssize_t count, Weight* out,
+                    uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t signs = 0
+        memset(status, OK, count)
+        weights.weigh_rows(start, count, self.real, out, status)
+        if not self.deletions:
+            for i in range(count):
+                signs |= out[i].whole
+            for i in range(count if signs < 0 else 0):
+                if status[i] == OK and is_negative(out[i], self.real):
+                    status[i] = WEIGHT_NEGATIVE
+
+    cdef Status take(self, Rows* rows, Py_ssize_t* count, bint weighted, Block* block,
+                     double* rehearsed) noexcept nogil:
+        """Count `rows` up to the first fault. If there is one, `count` becomes its row."""
+        cdef Py_ssize_t i, counted, size = count[0]
+        cdef Status fault = OK
+        cdef int64_t signs = 0
+        cdef bint has_weight
+        block.rows = NULL
+        if not is_clean(rows, size, weighted):
+            block.rows = rows.kept
+            size = 0
+            for i in range(count[0]):
+                has_weight = weighted and rows.weight_status[i] == OK
+                if rows.key_status[i] == MISSING:
+                    if rehearsed == NULL:
+                        count_missing(self, &rows.weights[i] if has_weight else NULL)
+                    continue
+                if rows.key_status[i] or has_weight != weighted:
+                    fault = <Status>(rows.key_status[i] or rows.weight_status[i])
+                    count[0] = i
+                    break
+                if weighted:
+                    if is_zero(rows.weights[i], self.real):
+                        continue
+                    rows.weights[size] = rows.weights[i]
+                rows.fingerprints[size] = rows.fingerprints[i]
+                rows.kept[size] = i
+                size += 1
+        if weighted:
+            for i in range(size):
+                signs |= rows.weights[i].whole
+            set_weights(block, rows.weights)
+        else:
+            set_weights(block, &REAL_ONES[0] if self.real else &WHOLE_ONES[0])
+        block.size = size
+        block.fingerprints = rows.fingerprints
+        block.unit = not weighted
+        block.deletions = signs < 0
+        counted = self.commit(block, rehearsed)
+        if counted < size:
+            count[0] = row_of(block, counted)
+            return block.fault
+        return fault
+
+    def add(self, key, weight=1):
+        """Count one key `weight` times. A missing key is skipped; an error changes nothing."""
+        cdef Lock lock = self.ready_lock()
+        cdef uint64_t fingerprint = 0
+        cdef int status = OK, weighed = OK
+        cdef bint locked
+        cdef Staged staged
+        cdef Stage stage
+        cdef Weight parsed = REAL_ONES[0] if self.real else WHOLE_ONES[0]
+        cdef Block block
+        stage.keys = &staged
+        open_buffer(&stage.arena)
+        try:
+            if not stage_plain(<PyObject*>key, &self.seeds, &fingerprint, &staged):
+                status = stage_any(key, &self.seeds, &fingerprint, &staged, &stage.arena)
+            block.unit = weight is ONE
+            block.deletions = False
+            if not block.unit:
+                weighed = weigh_object(weight, self.real, &parsed)
+                block.deletions = weighed == OK and is_negative(parsed, self.real)
+                if block.deletions and not self.deletions:
+                    weighed = WEIGHT_NEGATIVE
+            if status == OK:
+                status = weighed
+                if self.max_key_bytes >= 0:
+                    if not is_stage_recoverable(&staged, &stage.arena, self.max_key_bytes):
+                        status = KEY_NOT_RECOVERABLE
+            if status <= MISSING and not (weighed == OK and is_zero(parsed, self.real)):
+                block.size = 1
+                block.fingerprints = &fingerprint
+                set_weights(&block, &parsed)
+                block.all_int64 = False
+                block.fetch = fetch_staged
+                block.source = &stage
+                block.start = 0
+                block.rows = NULL
+                locked = not lock.is_needless()
+                if locked:
+                    lock.acquire()
+                if status == MISSING:
+                    count_missing(self, &parsed if weighed == OK else NULL)
+                elif self.commit(&block, NULL) == 0:
+                    status = block.fault
+                if locked:
+                    lock.release()
+        finally:
+            close_buffer(&stage.arena)
+        if status > MISSING:
+            raise refusals.refusal(self, status, weight)
+
+    def update(self, keys, weights=None, *, workers=1):
+        """Count many keys: an iterable, a mapping of keys to weights, an array, column or table.
+
+        `workers` threads share a long array or column, and -1 means every core; the result does
+        not depend on it. An error changes nothing, except that an iterable or a stream of batches
+        has been counted up to the bad key or batch.
+        """
+        self.ready_lock()
+        feeding.update(self, keys, weights, workers)
+
+    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+        """Count a Python iterable, whose `weights` are None, a column or an iterator.
+
+        Gives the number of keys read, and in a rehearsal their mass. The lock is not held while
+        the iterables run.
+        """
+        cdef Cursor cursor = open_cursor(keys, &self.seeds, position)
+        cdef Column column = weights if isinstance(weights, Column) else None
+        cdef Rows* rows = cursor.rows
+        cdef bint weighted = weights is not None
+        cdef double mass = 0, work = 0
+        cdef double* rehearsed = &mass if rehearse else NULL
+        cdef Py_ssize_t i, count, limit, left
+        cdef Status fault
+        cdef Block block
+        cursor.weights = None if column is not None else weights
+        cursor.real = self.real
+        cursor.deletions = self.deletions
+        cursor.keeps_keys = self.keeps_keys
+        cursor.max_key_bytes = self.max_key_bytes
+        block.all_int64 = False
+        block.fetch = fetch_staged
+        block.source = &cursor.stage
+        block.start = 0
+        while not cursor.finished:
+            limit = self.rows_per_block()
+            if column is not None:
+                left = column.length - first_weight - cursor.stop
+                if left <= 0:
+                    if cursor.read(1):
+                        raise refusals.too_few_weights(position + cursor.start)
+                    limit = 0
+                limit = min(limit, left)
+                self.weigh(column, first_weight + cursor.stop, limit, rows.weights,
+                           rows.weight_status)
+                # Take nothing from a generator beyond a key whose weight is bad.
+                for i in range(limit):
+                    if rows.weight_status[i]:
+                        limit = i + 1
+                        break
+            count = cursor.read(limit)
+            work += count * (self.key_cost + 20)
+            self.lock.acquire()
+            # Getting the GIL back can take milliseconds, so it is given up once a slice.
+            if work < SLICE / 4:
+                fault = self.take(rows, &count, weighted, &block, rehearsed)
+            else:
+                work = 0
+                with nogil:
+                    fault = self.take(rows, &count, weighted, &block, rehearsed)
+            self.lock.release()
+            if fault != OK:
+                count += cursor.start
+                bad = cursor.last_weight if column is None else column.value(first_weight + count)
+                raise refusals.refusal(self, fault, bad, position + count)
+            if cursor.error is not None:
+                raise cursor.take_error()
+            PyErr_CheckSignals()
+        return cursor.stop, mass
+
+    def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, Column weights,
+              Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+        """Count rows `start` to `stop` without the GIL. The caller holds the lock.
+
+        Row `start` has weight number `first_weight`, and stands at `position` in the stream.
+        """
+        cdef bint weighted = weights is not None
+        cdef double mass = 0
+        cdef Py_ssize_t count, row = start
+        cdef Status fault = OK
+        cdef Rows rows
+        cdef Block block
+        if stop > keys.length or (weighted and first_weight + stop - start > weights.length):
+            raise IndexError("rows beyond the end of a column")
+        block.all_int64 = keys.all_int64
+        block.fetch = fetch_row
+        block.source = <void*>keys
+        with nogil:
+            while row < stop and fault == OK:
+                count = min(stop - row, BLOCK)
+                memset(rows.key_status, OK, count)
+                keys.hash_rows(row, count, &self.seeds, rows.fingerprints, rows.key_status)
+                if self.max_key_bytes >= 0 and not keys.all_int64:
+                    screen(keys, row, count, self.max_key_bytes, rows.key_status)
+                if weighted:
+                    self.weigh(weights, first_weight + row - start, count, rows.weights,
+                               rows.weight_status)
+                block.start = row
+                fault = self.take(&rows, &count, weighted, &block, &mass if rehearse else NULL)
+                row += count
+        if fault != OK:
+            bad = weights.value(first_weight + row - start) if weighted else None
+            raise refusals.refusal(self, fault, bad, position + row - start)
+        return mass
+
+    def _has_room(self, double mass):
+        return self.mass + mass < self.mass_limit
+
+    @property
+    def _mass(self):
+        return self.mass
+
+    @property
+    def _key_cost(self):
+        return self.key_cost
+
+    @property
+    def _missing(self):
+        return self.missing
+
+    @property
+    def _total(self):
+        if self.real:
+            return self.total.real
+        return self.total.whole
+
+    def _restore(self, total, int64_t missing, state):
+        """Replace the whole state in one step that Ctrl-C cannot split. Hold the lock."""
+        cdef Weight parsed
+        if self.real:
+            parsed.real = total
+        else:
+            parsed.whole = total
+        self._import(state)
+        self.total = parsed
+        self.missing = missing
+        self.mass = max(fabs(<double>total), self.largest())
+        self._revision += 1

@@ -1,0 +1,27 @@
+from libc.stdint cimport uint64_t
+
+from .block cimport Weight
+from .lock cimport Lock
+from .mixing cimport Seeds
+
+cdef enum:
+    # Nanoseconds of work between chances for other threads and for Ctrl-C.
+    SLICE = 20000000
+
+
+cdef class Lookup:
+    cdef Seeds seeds
+    # None until `prepare`, which is how a half-built object is told from a whole one.
+    cdef Lock lock
+    # Weights and answers are doubles rather than int64.
+    cdef bint real
+    # Rough nanoseconds per key. It decides how work is sliced, never a result.
+    cdef double key_cost
+
+    # Call last in `_allocate`, once everything that `absorb` and `answer` touch exists.
+    cdef int prepare(self, uint64_t seed, double key_cost) except -1
+    cdef Lock ready_lock(self)
+    cdef Py_ssize_t rows_per_block(self) noexcept nogil
+    # Point queries. Runs under the lock, on at most BLOCK fingerprints.
+    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
+                     Weight* out) noexcept nogil

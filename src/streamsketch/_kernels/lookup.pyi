@@ -1,0 +1,16 @@
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from typing import Any
+
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from .column import Column
+
+@disjoint_base
+class Lookup:
+    @property
+    def _lock(self) -> AbstractContextManager[Any]: ...
+    def _ask(self, key: Any) -> Any: ...
+    def _ask_objects(self, keys: Iterable[Any], position: int) -> NDArray[Any]: ...
+    def _ask_column(self, column: Column, position: int) -> NDArray[Any]: ...

@@ -1,0 +1,83 @@
+/* What differs between compilers and processors: wide multiplies, bit scans, prefetch, and the
+ * attribute that compiles a function for AVX2 inside an otherwise portable build. */
+#ifndef STREAMSKETCH_MACHINE_H
+#define STREAMSKETCH_MACHINE_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "streamsketch needs a little-endian processor"
+#endif
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <cpuid.h>
+#define SS_HAS_AVX2 1
+#define SS_AVX2 __attribute__((target("avx2,fma,bmi,bmi2,lzcnt,popcnt"), flatten))
+
+static inline int ss_cpu_has_avx2(void) {
+    unsigned a, b, c, d, xcr0;
+    const unsigned leaf1 = bit_FMA | bit_POPCNT | bit_OSXSAVE | bit_AVX;
+    const unsigned leaf7 = bit_BMI | bit_AVX2 | bit_BMI2;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & leaf1) != leaf1) return 0;
+    /* The operating system must save the wide registers too. */
+    __asm__ volatile("xgetbv" : "=a"(xcr0), "=d"(d) : "c"(0));
+    if ((xcr0 & 6) != 6) return 0;
+    if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || (b & leaf7) != leaf7) return 0;
+    return __get_cpuid(0x80000001, &a, &b, &c, &d) && (c & bit_LZCNT);
+}
+#else
+#define SS_HAS_AVX2 0
+#define SS_AVX2
+static inline int ss_cpu_has_avx2(void) { return 0; }
+#endif
+
+#ifdef __GNUC__
+#define SS_INLINED __attribute__((always_inline))
+#else
+#define SS_INLINED
+#endif
+
+/* The high word of a * b; the low word goes to *low. */
+static inline uint64_t ss_multiply_wide(uint64_t a, uint64_t b, uint64_t *low) {
+#if defined(__SIZEOF_INT128__) && !defined(SS_NO_INT128)
+    unsigned __int128 product = (unsigned __int128)a * b;
+    *low = (uint64_t)product;
+    return (uint64_t)(product >> 64);
+#else
+    uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
+    uint64_t first = a1 * b0 + (a0 * b0 >> 32);
+    uint64_t second = a0 * b1 + (uint32_t)first;
+    *low = a * b;
+    return a1 * b1 + (first >> 32) + (second >> 32);
+#endif
+}
+
+#if defined(__GNUC__) && !defined(SS_NO_INT128)
+#define ss_count_ones(x) __builtin_popcountll(x)
+#define ss_trailing_zeros(x) __builtin_ctzll(x)
+#define ss_leading_zeros(x) __builtin_clzll(x)
+#define ss_prefetch(address) __builtin_prefetch(address)
+#else
+static inline int ss_count_ones(uint64_t x) {
+    x -= x >> 1 & 0x5555555555555555u;
+    x = (x & 0x3333333333333333u) + (x >> 2 & 0x3333333333333333u);
+    return (int)(((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0fu) * 0x0101010101010101u >> 56);
+}
+static inline int ss_trailing_zeros(uint64_t x) { return ss_count_ones(~x & (x - 1)); }
+static inline int ss_leading_zeros(uint64_t x) {
+    for (int shift = 1; shift < 64; shift *= 2) x |= x >> shift;
+    return ss_count_ones(~x);
+}
+#define ss_prefetch(address) ((void)(address))
+#endif
+
+static inline uint64_t ss_load64(const void *from) {
+    uint64_t word;
+    memcpy(&word, from, 8);
+    return word;
+}
+
+static inline void ss_store64(void *to, uint64_t word) { memcpy(to, &word, 8); }
+
+#endif

@@ -1,0 +1,28 @@
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "machine.h" nogil:
+    # Return types that stand for `void` plus an attribute. A `tuned` function is compiled for
+    # AVX2 with everything it calls inlined, so one loop serves both instruction sets; call it
+    # only when `cpu.use_avx2` is set. An `inlined` function is always expanded in place, which
+    # turns its constant arguments into specialised loops.
+    ctypedef void tuned "SS_AVX2 void"
+    ctypedef void inlined "SS_INLINED void"
+
+    bint cpu_has_avx2 "ss_cpu_has_avx2"()
+    uint64_t multiply_wide "ss_multiply_wide"(uint64_t a, uint64_t b, uint64_t* low)
+    int count_ones "ss_count_ones"(uint64_t x)
+    # Undefined for zero.
+    int trailing_zeros "ss_trailing_zeros"(uint64_t x)
+    int leading_zeros "ss_leading_zeros"(uint64_t x)
+    void prefetch "ss_prefetch"(const void* address)
+    uint64_t load64 "ss_load64"(const void* source)
+    void store64 "ss_store64"(void* target, uint64_t word)
+
+
+cdef extern from "Python.h" nogil:
+    # These need no GIL, and tracemalloc sees them.
+    void* allocate "PyMem_RawMalloc"(size_t size)
+    void* allocate_zeros "PyMem_RawCalloc"(size_t count, size_t size)
+    void* reallocate "PyMem_RawRealloc"(void* memory, size_t size)
+    void release "PyMem_RawFree"(void* memory)

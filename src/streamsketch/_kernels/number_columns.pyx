@@ -1,0 +1,262 @@
+"""Columns of booleans, integers, floats and times."""
+
+from libc.math cimport INFINITY, NAN, ldexp
+from libc.stdint cimport (
+    INT64_MAX,
+    INT64_MIN,
+    int8_t,
+    int16_t,
+    int32_t,
+    int64_t,
+    uint8_t,
+    uint16_t,
+    uint32_t,
+    uint64_t,
+)
+from libc.string cimport memcpy
+
+from .block cimport Weight
+from .column cimport Column, scramble_words
+from .machine cimport load64, multiply_wide, store64
+from .mixing cimport Seeds, digest, digest_words
+from .records cimport (
+    DATE,
+    FLOAT,
+    INTEGER,
+    Buffer,
+    Tag,
+    close_buffer,
+    is_int64,
+    open_buffer,
+    put_double,
+    put_time,
+    put_unsigned,
+    put_word,
+    read_header,
+)
+from .status cimport KEY_OUT_OF_RANGE, MISSING, OK, Status
+from .weights cimport weigh_double, weigh_signed, weigh_unsigned
+
+ctypedef fused number:
+    int8_t
+    int16_t
+    int32_t
+    uint8_t
+    uint16_t
+    uint32_t
+    uint64_t
+    float
+
+
+cdef inline void widen_as(number value, const uint8_t* data, Py_ssize_t stride, Py_ssize_t count,
+                          uint64_t* out) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double real
+    for i in range(count):
+        memcpy(&value, data + i * stride, sizeof(number))
+        if number is float:
+            real = value
+            out[i] = load64(&real)
+        else:
+            out[i] = <uint64_t><int64_t>value
+
+
+cdef inline double as_double(uint64_t word) noexcept nogil:
+    cdef double value
+    store64(&value, word)
+    return value
+
+
+cdef inline double from_half(uint64_t bits) noexcept nogil:
+    cdef int exponent = (bits >> 10) & 31
+    cdef double value = bits & 1023
+    if exponent == 31:
+        value = NAN if value else INFINITY
+    else:
+        value = ldexp(value + 1024, exponent - 25) if exponent else ldexp(value, -24)
+    return -value if bits >> 15 else value
+
+
+cdef uint64_t digest_double(const Seeds* seeds, double value) noexcept nogil:
+    cdef Buffer buffer
+    cdef size_t size
+    cdef const uint8_t* payload
+    cdef uint64_t word = 0
+    open_buffer(&buffer)
+    if put_double(&buffer, value) == OK:
+        payload = read_header(buffer.data, &size)
+        word = digest(seeds, buffer.data[0], payload, size)
+    close_buffer(&buffer)
+    return word
+
+
+cdef class NumberColumn(StridedColumn):
+    """`kind` is NumPy's letter: b, i, u or f. `swapped` rows are big-endian."""
+
+    def __init__(self, owner, address, length, stride, width, str kind, bint swapped=False):
+        super().__init__(owner, address, length, stride, width)
+        self.kind = ord(kind)
+        self.swapped = swapped
+        self.all_int64 = kind in "bi" or (kind == "u" and width < 8)
+
+    cdef void widen(self, Py_ssize_t start, Py_ssize_t count, uint64_t* out) noexcept nogil:
+        cdef const uint8_t* data = self.data + start * self.stride
+        cdef Py_ssize_t i, j, stride = self.stride, width = self.width
+        cdef uint8_t native[8]
+        cdef double half
+        if self.swapped:
+            # Each row is turned round in its own slot of `out`, then widened there.
+            for i in range(count):
+                for j in range(width):
+                    native[j] = data[i * stride + width - 1 - j]
+                memcpy(&out[i], native, width)
+            data, stride = <const uint8_t*>out, 8
+        if width == 8:
+            widen_as(<uint64_t>0, data, stride, count, out)
+        elif width == 4 and self.kind == b"f":
+            widen_as(<float>0, data, stride, count, out)
+        elif self.kind == b"i":
+            if width == 4:
+                widen_as(<int32_t>0, data, stride, count, out)
+            elif width == 2:
+                widen_as(<int16_t>0, data, stride, count, out)
+            else:
+                widen_as(<int8_t>0, data, stride, count, out)
+        elif width == 4:
+            widen_as(<uint32_t>0, data, stride, count, out)
+        elif width == 2:
+            widen_as(<uint16_t>0, data, stride, count, out)
+        else:
+            widen_as(<uint8_t>0, data, stride, count, out)
+        if self.kind == b"b":
+            for i in range(count):
+                out[i] = out[i] != 0
+        elif self.kind == b"f" and width == 2:
+            for i in range(count):
+                half = from_half(out[i])
+                out[i] = load64(&half)
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        cdef uint64_t word
+        self.widen(row, 1, &word)
+        if self.all_int64:
+            return put_word(out, INTEGER, word)
+        return put_double(out, as_double(word)) if self.kind == b"f" else put_unsigned(out, word)
+
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double value
+        cdef uint64_t large
+        if self.all_int64 and self.width == 8 and self.stride == 8 and not self.swapped:
+            scramble_words(seeds, self.data + 8 * start, count, out)
+            return
+        self.widen(start, count, out)
+        if self.kind == b"f":
+            for i in range(count):
+                value = as_double(out[i])
+                if is_int64(value):
+                    out[i] = <uint64_t><int64_t>value
+                elif -9e18 < value < 9e18:
+                    out[i] = digest_words(seeds, FLOAT, out[i], 0, 8)
+                elif value != value:
+                    status[i] = MISSING
+                else:
+                    out[i] = digest_double(seeds, value)
+        elif not self.all_int64:
+            # Half of all random uint64 values pass int64, so choose without a branch.
+            for i in range(count):
+                large = digest_words(seeds, INTEGER, out[i], 0, 9)
+                out[i] ^= (out[i] ^ large) & (0 - (out[i] >> 63))
+        scramble_words(seeds, out, count, out)
+
+    cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
+                         uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        self.widen(start, count, <uint64_t*>out)
+        if self.all_int64:
+            for i in range(count):
+                status[i] = weigh_signed(out[i].whole, real, &out[i])
+        elif self.kind == b"f":
+            for i in range(count):
+                status[i] = weigh_double(out[i].real, real, &out[i])
+        else:
+            for i in range(count):
+                status[i] = weigh_unsigned(<uint64_t>out[i].whole, real, &out[i])
+
+    cdef object value(self, Py_ssize_t row):
+        cdef uint64_t word
+        self.widen(row, 1, &word)
+        if self.kind == b"b":
+            return word != 0
+        if self.kind == b"f":
+            return as_double(word)
+        if self.kind == b"u":
+            return word
+        return <int64_t>word
+
+
+cdef class TimeColumn(Column):
+    """Integer ticks as dates, datetimes, instants or durations, according to `tag`.
+
+    A tick lasts ``multiple / divisor`` days for a date, and as many seconds for the rest, where
+    `divisor` is a power of ten for the latter. With `has_nat`, the least int64 is missing.
+    """
+
+    cdef NumberColumn ticks
+    cdef Tag tag
+    cdef int64_t multiple
+    cdef int64_t divisor
+    cdef bint has_nat
+
+    def __init__(self, NumberColumn ticks not None, Tag tag, int64_t multiple, int64_t divisor,
+                 bint has_nat):
+        self.ticks = ticks
+        self.length = ticks.length
+        self.tag = tag
+        self.multiple = multiple
+        self.divisor = divisor
+        self.has_nat = has_nat
+        self.fallible = multiple > 1 or (divisor == 1 and not has_nat)
+
+    cdef inline Status split(self, int64_t ticks, int64_t* whole,
+                             uint64_t* attoseconds) noexcept nogil:
+        cdef int64_t rest = 0
+        cdef uint64_t size = 0 - <uint64_t>ticks if ticks < 0 else <uint64_t>ticks
+        if ticks == INT64_MIN and self.has_nat:
+            return MISSING
+        if self.fallible and (
+            multiply_wide(size, self.multiple, &size) != 0 or size > <uint64_t>INT64_MAX
+        ):
+            return KEY_OUT_OF_RANGE
+        whole[0] = ticks * self.multiple
+        if self.divisor > 1:
+            rest = whole[0] % self.divisor
+            whole[0] = whole[0] // self.divisor - (rest < 0)
+            rest += self.divisor if rest < 0 else 0
+        attoseconds[0] = rest
+        return OK
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        cdef uint64_t ticks, rest = 0
+        cdef int64_t whole = 0
+        self.ticks.widen(row, 1, &ticks)
+        cdef Status status = self.split(<int64_t>ticks, &whole, &rest)
+        if status != OK:
+            return status
+        if self.tag == DATE:
+            return put_word(out, DATE, <uint64_t>whole)
+        return put_time(out, self.tag, whole, rest * (1000000000000000000LL // self.divisor))
+
+    cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
+                        uint64_t* out, uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t whole = 0
+        cdef uint64_t rest = 0
+        cdef uint64_t scale = 0 if self.tag == DATE else 1000000000000000000LL // self.divisor
+        cdef size_t size = 8 if self.tag == DATE else 16
+        self.ticks.widen(start, count, out)
+        for i in range(count):
+            status[i] = self.split(<int64_t>out[i], &whole, &rest)
+            out[i] = digest_words(seeds, self.tag, <uint64_t>whole, rest * scale, size)
+        scramble_words(seeds, out, count, out)

@@ -1,0 +1,169 @@
+"""Records and weights of Python objects. Rare types are left to `_core.records`."""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.datetime cimport (
+    date_day,
+    date_month,
+    date_year,
+    datetime_hour,
+    datetime_microsecond,
+    datetime_minute,
+    datetime_second,
+    import_datetime,
+)
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.ref cimport PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from .block cimport Weight
+from .mixing cimport Seeds
+from .records cimport (
+    BYTES,
+    DATE,
+    DATETIME,
+    INTEGER,
+    MAX_ITEMS,
+    MAX_NESTING,
+    TEXT,
+    TUPLE,
+    Buffer,
+    fingerprint_record,
+    put_code_points,
+    put_double,
+    put_header,
+    put_payload,
+    put_record,
+    put_time,
+    put_word,
+)
+from .status cimport MISSING, NO_MEMORY, OK, Status
+from .weights cimport weigh_double, weigh_signed
+
+import datetime
+
+import numpy as np
+
+from streamsketch._core import records, refusals
+
+
+cdef extern from "Python.h":
+    int text_width "PyUnicode_KIND"(PyObject* key)
+    object datetime_zone "SS_DATETIME_ZONE"(object key)
+
+cdef extern from *:
+    """
+    #define SS_DATETIME_ZONE(key) Py_NewRef(PyDateTime_DATE_GET_TZINFO(key))
+    """
+
+import_datetime()
+
+cdef object DATE_TYPE = datetime.date
+cdef object DATETIME_TYPE = datetime.datetime
+cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(code).type for code in "bBhHiIlLqQ")
+
+
+cdef inline int64_t days_since_1970(object day) noexcept:
+    # Years that start in March put the leap day last.
+    cdef int64_t year = date_year(day) - (date_month(day) < 3)
+    cdef int64_t month = (date_month(day) + 9) % 12
+    cdef int64_t leap_days = year // 4 - year // 100 + year // 400
+    return 365 * year + leap_days + (153 * month + 2) // 5 + date_day(day) - 719469
+
+
+cdef int put_tuple(object key, Buffer* out, int depth, Py_ssize_t* items) except -1:
+    cdef Py_ssize_t i, size = PyTuple_GET_SIZE(key)
+    cdef int status, worst
+    items[0] += size
+    if depth >= MAX_NESTING or items[0] > MAX_ITEMS:
+        raise records.oversized_tuple()
+    worst = put_header(out, TUPLE, size)
+    # A missing item does not end the loop: a later item of the wrong type is still an error.
+    for i in range(size):
+        status = put_object(<object>PyTuple_GET_ITEM(key, i), out, depth + 1, items)
+        worst = max(worst, status)
+    return worst
+
+
+cdef int put_object(object key, Buffer* out, int depth, Py_ssize_t* items) except -1:
+    cdef PyObject* raw = <PyObject*>key
+    cdef int overflow
+    cdef int64_t value
+    cdef bytes record
+    if isinstance(key, str):
+        if is_compact_ascii(raw):
+            return put_payload(out, TEXT, text_data(raw), text_length(raw))
+        # Asking for the length readies a string of the kind that Python 3.11 builds lazily.
+        value = str.__len__(key)
+        return put_code_points(out, text_data(raw), text_width(raw), value)
+    if isinstance(key, bytes):
+        return put_payload(out, BYTES, PyBytes_AS_STRING(key), PyBytes_GET_SIZE(key))
+    if isinstance(key, float):
+        return put_double(out, PyFloat_AS_DOUBLE(key))
+    if isinstance(key, tuple):
+        return put_tuple(key, out, depth, items)
+    if key is None:
+        return MISSING
+    if isinstance(key, int) or type(key) in NUMPY_INTEGERS:
+        value = PyLong_AsLongLongAndOverflow(key, &overflow)
+        if not overflow:
+            return put_word(out, INTEGER, <uint64_t>value)
+    elif type(key) is DATE_TYPE:
+        return put_word(out, DATE, <uint64_t>days_since_1970(key))
+    elif type(key) is DATETIME_TYPE and datetime_zone(key) is None:
+        value = (days_since_1970(key) * 24 + datetime_hour(key)) * 60 + datetime_minute(key)
+        return put_time(
+            out,
+            DATETIME,
+            value * 60 + datetime_second(key),
+            datetime_microsecond(key) * 1000000000000ULL,
+        )
+    record = records.encode(key)
+    if record is None:
+        return MISSING
+    return put_record(out, <const uint8_t*>PyBytes_AS_STRING(record), len(record))
+
+
+cdef int stage_any(object key, const Seeds* seeds, uint64_t* out, Staged* staged,
+                   Buffer* arena) except -1:
+    """Fingerprint any key by way of its record, which stays in `arena`. Gives OK or MISSING."""
+    cdef Py_ssize_t items = 0
+    cdef int status
+    staged.form = AS_RECORD
+    staged.value = arena.size
+    status = put_object(key, arena, 0, &items)
+    if status == NO_MEMORY:
+        raise MemoryError
+    staged.size = arena.size - staged.value
+    if status == OK:
+        out[0] = fingerprint_record(seeds, arena.data + staged.value)
+    return status
+
+
+cdef Status fetch_staged(void* stage, Py_ssize_t row, Buffer* out) noexcept nogil:
+    cdef const Staged* staged = &(<Stage*>stage).keys[row]
+    if staged.form == AS_TEXT:
+        return put_payload(out, TEXT, text_data(staged.text), staged.size)
+    if staged.form == AS_INT64:
+        return put_word(out, INTEGER, staged.value)
+    return put_record(out, (<Stage*>stage).arena.data + staged.value, staged.size)
+
+
+cdef int weigh_object(object weight, bint real, Weight* out) except -1:
+    cdef int overflow
+    cdef int64_t value
+    if isinstance(weight, float):
+        return weigh_double(PyFloat_AS_DOUBLE(weight), real, out)
+    if isinstance(weight, int) or type(weight) in NUMPY_INTEGERS:
+        value = PyLong_AsLongLongAndOverflow(weight, &overflow)
+        if not overflow:
+            return weigh_signed(value, real, out)
+    number = refusals.parse_weight(weight, real)
+    if isinstance(number, refusals.Fault):
+        return number.value
+    if real:
+        out.real = number
+    else:
+        out.whole = number
+    return OK

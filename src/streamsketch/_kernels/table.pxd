@@ -1,0 +1,19 @@
+from libc.stdint cimport int64_t, uint64_t
+
+from .kernel cimport Kernel
+
+ctypedef fused counter:
+    int64_t
+    double
+
+
+cdef class TableKernel(Kernel):
+    cdef Py_ssize_t width
+    cdef Py_ssize_t depth
+    # The depth × width array, and its memory as words; they hold doubles if `real`.
+    cdef object array
+    cdef int64_t[::1] cells
+    cdef uint64_t[::1] coefficients
+    cdef int64_t[::1] scratch
+
+    cdef uint64_t open_table(self, Py_ssize_t words, Py_ssize_t scratch) except? 0

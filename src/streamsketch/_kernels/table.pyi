@@ -1,0 +1,13 @@
+from typing import Any
+
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from .kernel import Kernel
+
+@disjoint_base
+class TableKernel(Kernel):
+    @property
+    def _table(self) -> NDArray[Any]: ...
+    def _export(self) -> NDArray[Any]: ...
+    def _held_bytes(self) -> int: ...

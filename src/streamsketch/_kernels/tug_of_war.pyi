@@ -1,0 +1,4 @@
+from .table import TableKernel
+
+class TugOfWarKernel(TableKernel):
+    def _allocate(self) -> None: ...

@@ -1,0 +1,1 @@
+"""The only code that knows containers. It presents each as an iterable or as columns."""

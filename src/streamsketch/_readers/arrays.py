@@ -1,0 +1,82 @@
+"""NumPy arrays as columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import records, times
+from .._kernels.column import Column
+from .._kernels.composite_columns import NullableColumn, TupleColumn
+from .._kernels.number_columns import NumberColumn, TimeColumn
+from .._kernels.padded_columns import PaddedBytesColumn, PaddedTextColumn
+
+_TIME_TAGS = {"date": records.DATE, "datetime": records.DATETIME, "duration": records.DURATION}
+
+
+class ObjectColumn(Column):
+    """An array that only NumPy can read: objects, `StringDType` or long doubles."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        super().__init__(len(array), holds_objects=True)
+        self._array = array
+
+    def values(self, start: int, stop: int) -> list[Any]:
+        values: list[Any] = self._array[start:stop].tolist()
+        return values
+
+
+def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False) -> Column:
+    """A view of a one-dimensional array. With `aware`, its datetimes are instants in UTC."""
+    if array.ndim != 1:
+        raise ValueError(
+            f"an array of {role} must be one-dimensional, not of shape {array.shape}; "
+            "use array.ravel() for its values, or map(tuple, array) for its rows"
+        )
+    if array.dtype.names is not None:
+        return TupleColumn([_field_column(array, name) for name in array.dtype.names], len(array))
+    # A fresh view pins the shape and strides, and sheds any subclass.
+    column = _plain_column(np.asarray(array).view(), role, aware)
+    mask = getattr(array, "mask", None) if type(array) is not np.ndarray else None
+    return with_mask(column, mask) if isinstance(mask, np.ndarray) and mask.ndim else column
+
+
+def with_mask(column: Column, mask: NDArray[np.bool_]) -> Column:
+    """The column, with the rows missing where `mask` is true."""
+    return NullableColumn(column, mask, _address(mask), mask.strides[0])
+
+
+def _field_column(array: NDArray[Any], name: str) -> Column:
+    if array.dtype[name].shape:
+        raise TypeError(f"cannot use field {name!r} as a key: it holds an array in each row")
+    return array_column(array[name])
+
+
+def _address(array: NDArray[Any]) -> int:
+    address: int = array.__array_interface__["data"][0]
+    return address
+
+
+def _plain_column(array: NDArray[Any], role: str, aware: bool) -> Column:
+    kind = array.dtype.kind
+    if kind in "OT" or (kind == "f" and array.itemsize > 8):
+        return ObjectColumn(array)
+    if kind in "Mm":
+        if np.datetime_data(array.dtype)[0] == "generic" and np.isnat(array).all():
+            return Column(len(array))
+        array = times.in_days(array)
+    layout = (array, _address(array), len(array), array.strides[0], array.itemsize)
+    swapped = not array.dtype.isnative
+    if kind in "biuf":
+        return NumberColumn(*layout, kind, swapped)
+    if kind == "S":
+        return PaddedBytesColumn(*layout)
+    if kind == "U":
+        return PaddedTextColumn(*layout, swapped)
+    if kind in "Mm":
+        meaning, multiple, divisor = times.tick_length(array.dtype)
+        tag = records.INSTANT if aware else _TIME_TAGS[meaning]
+        return TimeColumn(NumberColumn(*layout, "i", swapped), tag, multiple, divisor, True)
+    raise TypeError(f"cannot use an array of dtype {array.dtype} as {role}")

@@ -1,0 +1,1 @@
+"""Sketches that sample the stream."""

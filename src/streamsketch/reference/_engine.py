@@ -1,0 +1,182 @@
+"""What the twins share: one key at a time, from any container, with the kernels' rules."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+import threading
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import records, refusals
+from .._core.arguments import worker_count
+from .._core.configured import Configured
+from .._core.feeding import undone_on_error
+from .._core.refusals import INT64_MAX, Fault
+from .._core.sketch import Sketch, State
+from .._kernels.column import Column
+from .._readers.sources import objects_of
+from .._readers.weighted import open_weighted
+from ._mixing import Fingerprints
+
+_END = object()
+
+
+class Key(NamedTuple):
+    fingerprint: int
+    record: bytes
+
+
+@contextlib.contextmanager
+def _at(position: int) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError, OverflowError) as error:
+        refusals.add_position(error, position)
+        raise
+
+
+class TwinLookup(Configured):
+    """Maps keys to numbers through `_answer`."""
+
+    def _allocate(self) -> None:
+        self._fingerprint = Fingerprints(self._settings.get("seed", 0))
+        self._mutex = threading.RLock()
+
+    def _answer(self, key: Key) -> Any:
+        raise NotImplementedError
+
+    def _key(self, key: Any) -> Key | None:
+        record = records.encode(key)
+        return None if record is None else Key(self._fingerprint(record), record)
+
+    def _ask(self, key: Any) -> Any:
+        found = self._key(key)
+        with self._mutex:
+            answer = 0 if found is None else self._answer(found)
+        return answer + 0.0 if getattr(self, "_real", False) else answer
+
+    def _ask_objects(self, keys: Iterable[Any], position: int) -> NDArray[Any]:
+        answers = []
+        for row, key in enumerate(keys, position):
+            with _at(row):
+                answers.append(self._ask(key))
+        return np.array(answers, np.float64 if getattr(self, "_real", False) else np.int64)
+
+    def _ask_column(self, column: Column, position: int) -> NDArray[Any]:
+        return self._ask_objects(objects_of(column), position)
+
+
+class Twin(TwinLookup, Sketch[State]):
+    """A twin implements `_count`, `_export` and `_import`, and extends `_allocate`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._sum: Any = 0.0 if self._real else 0
+        self._skipped = self._changes = 0
+
+    @abstractmethod
+    def _count(self, key: Key, weight: Any) -> None:
+        """Count a key with a valid weight that is not zero, or raise and change nothing."""
+
+    @abstractmethod
+    def _import(self, state: State) -> None: ...
+
+    @property
+    def _lock(self) -> contextlib.AbstractContextManager[Any]:
+        return self._mutex
+
+    @property
+    def _total(self) -> Any:
+        return self._sum
+
+    @property
+    def _missing(self) -> int:
+        return self._skipped
+
+    @property
+    def _revision(self) -> int:
+        return self._changes
+
+    def _restore(self, total: Any, missing: int, state: State) -> None:
+        self._import(state)
+        self._sum, self._skipped = total, missing
+        self._changes += 1
+
+    def _held_bytes(self) -> int:
+        # What the kernel would set aside, not what Python's objects take.
+        return self._footprint()
+
+    def _checked(self, counter: Any) -> Any:
+        """The value, if a counter can hold it."""
+        if math.isinf(counter) if self._real else abs(counter) > INT64_MAX:
+            raise refusals.overflow(self)
+        return counter
+
+    def _parsed(self, weight: Any) -> int | float | Fault:
+        number = refusals.parse_weight(weight, self._real)
+        if not isinstance(number, Fault) and number < 0 and not self._deletions:
+            return Fault.WEIGHT_NEGATIVE
+        return number
+
+    def _is_recoverable(self, record: bytes) -> bool:
+        if self._key_limit is None:
+            return True
+        key = records.decode(record)
+        if isinstance(key, str):
+            key = key.encode("utf-8", "surrogatepass")
+        if isinstance(key, bytes):
+            return 0 < self._key_limit >= len(key)
+        return isinstance(key, int) and -(2**63) <= key < 2**64
+
+    def add(self, key: Any, weight: Any = 1) -> None:
+        """Count one key `weight` times."""
+        found, number = self._key(key), self._parsed(weight)
+        with self._mutex:
+            if found is None:
+                times = 1 if isinstance(number, Fault | float) else max(number, 0)
+                self._skipped = min(self._skipped + times, INT64_MAX)
+            elif not self._is_recoverable(found.record):
+                raise refusals.refusal(self, Fault.KEY_NOT_RECOVERABLE, weight)
+            elif isinstance(number, Fault):
+                raise refusals.refusal(self, number, weight)
+            elif number:
+                total = self._checked(self._sum + number) if self._HAS_TOTAL else 0
+                self._count(found, number)
+                self._sum = total
+                self._changes += 1
+
+    def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None:
+        """`add` each key in turn, on one thread."""
+        worker_count(workers)
+        with open_weighted(keys, weights, self._real) as (source, weighing):
+            if source.batches is None:
+                weighing.finish(self._add_each(source.iterable, weighing.for_iterable(), 0))
+                return
+            position = 0
+            for batch in source.batches:
+                with undone_on_error(self):
+                    taken = weighing.take(batch.length)
+                    position = self._add_each(objects_of(batch), taken, position)
+                    if source.is_whole:
+                        weighing.finish(position)
+            weighing.finish(position)
+
+    def _add_each(
+        self, keys: Iterable[Any], weights: Column | Iterator[Any] | None, position: int
+    ) -> int:
+        if isinstance(weights, Column):
+            weights = iter(objects_of(weights))
+        weights = itertools.repeat(1) if weights is None else weights
+        for key in keys:
+            if (weight := next(weights, _END)) is _END:
+                raise refusals.too_few_weights(position)
+            with _at(position):
+                self.add(key, weight)
+            position += 1
+        return position

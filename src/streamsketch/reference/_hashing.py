@@ -1,0 +1,40 @@
+"""Twins of the hash functions."""
+
+from __future__ import annotations
+
+from .._core.hash_designs import MultiplyShiftDesign, PolynomialDesign, SignDesign
+from ._engine import Key, TwinLookup
+from ._mixing import WORD, Generator, MultiplyShift, Polynomial
+
+
+class PolynomialHash(TwinLookup, PolynomialDesign):
+    """The twin of `streamsketch.hashing.PolynomialHash`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._hash = Polynomial(Generator.seeded(self.seed, self._PURPOSE), self.k)
+
+    def _answer(self, key: Key) -> int:
+        return self._hash(key.fingerprint) % self.buckets
+
+
+class MultiplyShiftHash(TwinLookup, MultiplyShiftDesign):
+    """The twin of `streamsketch.hashing.MultiplyShiftHash`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._hash = MultiplyShift(Generator.seeded(self.seed, self._PURPOSE))
+
+    def _answer(self, key: Key) -> int:
+        return self._hash(key.fingerprint) * self.buckets // WORD
+
+
+class SignHash(TwinLookup, SignDesign):
+    """The twin of `streamsketch.hashing.SignHash`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._hash = Polynomial(Generator.seeded(self.seed, self._PURPOSE), self.k)
+
+    def _answer(self, key: Key) -> int:
+        return -1 if self._hash(key.fingerprint) % 2 else 1

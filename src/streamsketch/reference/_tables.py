@@ -1,0 +1,117 @@
+"""Twins of the three sketches that are a table of counters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._core.counters import Counters
+from .._core.table import Table
+from .._frequency.count_min import CountMinDesign
+from .._frequency.count_sketch import CountSketchDesign
+from .._moments.tug_of_war import TugOfWarDesign
+from ._engine import Key, Twin
+from ._mixing import WORD, Generator, MultiplyShift, Polynomial
+
+
+def digits(words: Iterable[int], radix: int, per_word: int) -> Iterator[int]:
+    """The first digits of each word, read as a fraction of 2**64."""
+    for word in words:
+        for _ in range(per_word):
+            digit, word = divmod(word * radix, WORD)
+            yield digit
+
+
+class TableTwin(Twin[Counters], Table):
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._cells: list[Any] = [0.0 if self._real else 0] * (self.depth * self.width)
+        self._generator = Generator.seeded(self.seed, self._FAMILY)
+
+    def _add_to(self, changes: Iterable[tuple[int, Any]]) -> None:
+        sums = [(cell, self._checked(self._cells[cell] + change)) for cell, change in changes]
+        for cell, value in sums:
+            self._cells[cell] = value
+
+    @property
+    def _table(self) -> Counters:
+        return self._export()
+
+    def _export(self) -> Counters:
+        return np.array(self._cells, self.dtype).reshape(self._shape)
+
+    def _import(self, state: Counters) -> None:
+        self._cells = state.reshape(-1).tolist()
+
+
+class CountMin(TableTwin, CountMinDesign):
+    """The twin of `streamsketch.CountMin`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        rows = range(0, self.depth, self._rows_per_word)
+        self._hashes = [MultiplyShift(self._generator) for _ in rows]
+
+    def _cells_of(self, key: Key) -> list[int]:
+        words = (h(key.fingerprint) for h in self._hashes)
+        buckets = digits(words, self.width, self._rows_per_word)
+        return [row * self.width + next(buckets) for row in range(self.depth)]
+
+    def _count(self, key: Key, weight: Any) -> None:
+        if not self.conservative:
+            self._add_to((cell, weight) for cell in self._cells_of(key))
+            return
+        floor = self._answer(key) + weight
+        for cell in self._cells_of(key):
+            self._cells[cell] = max(self._cells[cell], floor)
+
+    def _answer(self, key: Key) -> Any:
+        least = min(self._cells[cell] for cell in self._cells_of(key))
+        return max(least, 0.0) if self._real else least
+
+    @property
+    def _negatives(self) -> int:
+        return sum(cell < 0 for cell in self._cells) if min(self._cells) < 0 else 0
+
+
+class CountSketch(TableTwin, CountSketchDesign):
+    """The twin of `streamsketch.CountSketch`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        rows = range(0, self.depth, self._rows_per_word)
+        self._hashes = [Polynomial(self._generator, 4) for _ in rows]
+
+    def _signed_cells(self, key: Key) -> Iterator[tuple[int, int]]:
+        words = (h(key.fingerprint) << 3 for h in self._hashes)
+        choices = digits(words, 2 * self.width, self._rows_per_word)
+        for row in range(self.depth):
+            bucket, minus = divmod(next(choices), 2)
+            yield row * self.width + bucket, -1 if minus else 1
+
+    def _count(self, key: Key, weight: Any) -> None:
+        self._add_to((cell, sign * weight) for cell, sign in self._signed_cells(key))
+
+    def _answer(self, key: Key) -> Any:
+        votes = sorted(sign * self._cells[cell] for cell, sign in self._signed_cells(key))
+        low, high = votes[(self.depth - 1) // 2], votes[self.depth // 2]
+        if self._real:
+            return low if low == high else low / 2 + high / 2
+        return (low + high) // 2 if low + high >= 0 else -(-(low + high) // 2)
+
+
+class TugOfWar(TableTwin, TugOfWarDesign):
+    """The twin of `streamsketch.TugOfWar`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._hashes = [Polynomial(self._generator, 4) for _ in range(0, len(self._cells), 60)]
+
+    def _count(self, key: Key, weight: Any) -> None:
+        words = [h(key.fingerprint) for h in self._hashes]
+        self._add_to(
+            (cell, -weight if words[cell // 60] >> cell % 60 & 1 else weight)
+            for cell in range(len(self._cells))
+        )
