@@ -1,0 +1,139 @@
+"""Streams, strategies and assertions that many tests share."""
+
+import dataclasses
+import datetime
+import decimal
+import os
+import struct
+import subprocess
+import sys
+import uuid
+import zlib
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import streamsketch as ss
+
+ROOT = Path(__file__).parent.parent
+PROBES = [0, 1, -1, 7, "a", "key-3", b"a"]
+INT64_MAX = 2**63 - 1
+
+short_keys = st.one_of(
+    st.integers(-3, 8),
+    st.integers(-(2**63), 2**64 - 1),
+    st.text(st.characters(exclude_categories=()), max_size=4),
+    st.binary(max_size=16),
+    st.none(),
+)
+any_keys = st.recursive(
+    st.one_of(
+        short_keys,
+        st.booleans(),
+        st.integers(),
+        st.floats(),
+        st.text(max_size=40),
+        st.dates(),
+        st.datetimes(timezones=st.sampled_from([None, datetime.UTC])),
+        st.timedeltas(),
+        st.decimals(),
+        st.uuids(),
+    ),
+    lambda items: st.lists(items, max_size=3).map(tuple),
+    max_leaves=4,
+)
+
+ODD_KEYS = [
+    2**70,
+    0.25,
+    "naïve \ud800",
+    "x" * 40,
+    ("a", (1, b"b")),
+    decimal.Decimal("0.1"),
+    datetime.date(2020, 2, 29),
+    datetime.datetime(2020, 2, 29, 1, 2, 3, 4),
+    datetime.datetime(2020, 2, 29, tzinfo=datetime.UTC),
+    datetime.timedelta(days=-1, microseconds=1),
+    uuid.UUID(int=5),
+]
+
+
+def streams(case):
+    """Lists of (key, weight) that the sketch accepts."""
+    weights = st.integers(-50 if case.linear else 0, 50)
+    if case.real:
+        weights = weights.map(lambda weight: weight / 4)
+    return st.lists(st.tuples(short_keys if case.recovers else any_keys, weights), max_size=60)
+
+
+def unzip(pairs):
+    return [key for key, _ in pairs], [weight for _, weight in pairs]
+
+
+def zipf(size, seed=0, universe=1000, exponent=1.1):
+    """Skewed int64 keys, the commonest being 0."""
+    chances = np.arange(1, universe + 1) ** -exponent
+    return np.random.default_rng(seed).choice(universe, size, p=chances / chances.sum())
+
+
+def spread(estimate):
+    return float(estimate), estimate.lower, estimate.upper, estimate.confidence
+
+
+def assert_same(case, first, second):
+    """The same bytes; where counters are rounded sums, the same up to rounding."""
+    if case.rounds:
+        _assert_close(first._snapshot(), second._snapshot())
+    else:
+        assert first.to_bytes() == second.to_bytes()
+
+
+def _assert_close(first, second):
+    if dataclasses.is_dataclass(first):
+        _assert_close(dataclasses.astuple(first), dataclasses.astuple(second))
+    elif isinstance(first, tuple | list):
+        for pair in zip(first, second, strict=True):
+            _assert_close(*pair)
+    else:
+        scale = max(1.0, np.max(np.abs(first), initial=0))
+        np.testing.assert_allclose(first, second, rtol=1e-9, atol=1e-9 * scale)
+
+
+def resealed(image):
+    """An image with its checksum repaired."""
+    return bytes(image[:-4]) + struct.pack("<I", zlib.crc32(image[:-4]))
+
+
+def run_python(code, *arguments, **environment):
+    """What a fresh interpreter prints. It can import the tests."""
+    paths = [str(Path(ss.__file__).parent.parent), str(ROOT), os.environ.get("PYTHONPATH", "")]
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **environment},
+        capture_output=True,
+        text=True,
+        timeout=600,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def coverage(estimates, truth):
+    return np.mean([estimate.lower <= truth <= estimate.upper for estimate in estimates])
+
+
+def assert_unbiased(values, truth):
+    """The mean is within four standard errors of the truth, and the values do vary."""
+    values = np.asarray(values, float)
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    assert error > 0
+    assert abs(values.mean() - truth) < 4 * error
+
+
+def assert_honest(estimates, truth, slack=2.0):
+    """95% intervals cover, and are at most `slack` times as wide as the errors call for."""
+    assert coverage(estimates, truth) >= 0.92
+    needed = 2 * np.quantile(np.abs(np.array(estimates) - truth), 0.95)
+    assert np.median([estimate.upper - estimate.lower for estimate in estimates]) <= slack * needed
