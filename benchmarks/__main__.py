@@ -1,0 +1,86 @@
+"""Run the benchmark suites, and with --write put their results in docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib
+import importlib.metadata
+import os
+import platform
+import re
+from pathlib import Path
+
+import streamsketch as ss
+
+from .report import ABSENT, Report
+
+DOCS = Path(__file__).parent.parent / "docs"
+SUITES = [
+    "tables",
+    "sampling",
+    "heavy_hitters",
+    "distinct",
+    "turnstile",
+    "norms",
+    "projection",
+    "dataframes",
+    "profiling",
+    "scaling",
+    "accuracy",
+]
+PACKAGES = (
+    "numpy zpds bounter datasketches sketch-oxide hazy crick polars pyarrow duckdb scikit-learn "
+    "fht-cpu"
+)
+
+
+def version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return ABSENT
+
+
+def machine() -> str:
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, IndexError):
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES.split())
+    return (
+        f"Measured on {processor}, {os.cpu_count()} cores, {platform.system()}, with the "
+        f"{ss.simd()} kernels and Python {platform.python_version()}. Packages: {versions}."
+    )
+
+
+def publish(name: str, markdown: str) -> None:
+    """Replace the part of the page between this name's two markers."""
+    page = DOCS / "benchmarks.md"
+    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    text = page.read_text(encoding="utf-8")
+    before, after = text[: text.index(start)], text[text.index(end) :]
+    page.write_text(f"{before}{start}\n{markdown}\n{after}", encoding="utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    parser.add_argument("--write", action="store_true", help="update the page and its plots")
+    options = parser.parse_args()
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"no suite is called {', '.join(sorted(unknown))}")
+    print(machine())
+    if options.write:
+        publish("machine", machine())
+    for name in options.suites or SUITES:
+        suite = importlib.import_module(f"benchmarks.suites.{name}")
+        report = Report(DOCS / "images" if options.write else None)
+        suite.run(report)
+        section = f"## {suite.TITLE}\n\n{report.markdown()}"
+        print(f"\n{section}", flush=True)
+        if options.write:
+            publish(name, section)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""How often 95% intervals hold the truth, over many seeds."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamsketch import Estimate
+
+from . import workloads
+from .report import Report
+
+SEEDS = range(200)
+
+
+class Stream(NamedTuple):
+    """A stream added up, commonest key first. An order-free sketch cannot tell the difference."""
+
+    keys: NDArray[Any]
+    counts: NDArray[np.int64]
+
+
+@functools.cache
+def streams() -> dict[str, Stream]:
+    """Words (if installed), Uniform, and 2 million sequential ids."""
+    found = {}
+    if words := workloads.all_words():
+        keys, counts = zip(*Counter(words).most_common(), strict=True)
+        found["Words"] = Stream(np.array(keys), np.array(counts))
+    ones = np.ones(workloads.SIZE, np.int64)
+    found["Uniform"] = Stream(workloads.uniform(), ones)
+    found["Sequential"] = Stream(np.arange(workloads.SIZE), ones)
+    return found
+
+
+class Coverage:
+    """Collects a row for each answer and stream, then reports the table and the worst of it."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, str, float, float, float]] = []
+
+    def add(self, answer: str, stream: str, estimates: Sequence[Estimate], truth: Any) -> None:
+        """`truth` is one number, or one for each estimate."""
+        values, lower, upper = np.array([(e, e.lower, e.upper) for e in estimates]).T
+        errors = np.abs(values - truth)
+        covered = 100 * np.mean((lower <= truth) & (truth <= upper))
+        # The narrowest interval centred on the estimate that would have covered 95%.
+        needed = 2 * np.quantile(errors, 0.95)
+        width = np.median(upper - lower) / needed if needed else np.nan
+        error = 100 * np.sqrt(np.mean(errors**2)) / max(np.mean(np.abs(truth)), 1)
+        self.rows.append((answer, stream, error, covered, width))
+
+    def report(self, report: Report, *, width_target: bool = False) -> None:
+        report.table(
+            ["95% interval of", "Stream", "RMS error, %", "Covered, %", "Width / needed"],
+            [[*row[:4], "no error" if np.isnan(row[4]) else row[4]] for row in self.rows],
+        )
+        report.target("Lowest coverage", min(row[3] for row in self.rows), "≥", 92, "%")
+        widths = [row[4] for row in self.rows if row[1] == "Uniform" and not np.isnan(row[4])]
+        if width_target and widths:
+            report.target("Widest interval on Uniform, over the width needed", max(widths), "≤", 2)
