@@ -1,0 +1,1 @@
+"""Summaries that find the frequent keys of an insert-only stream."""

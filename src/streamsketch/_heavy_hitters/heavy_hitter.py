@@ -1,0 +1,25 @@
+"""One row of an answer from `heavy_hitters`."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from .._core.naming import exported
+
+
+@exported
+class HeavyHitter(NamedTuple):
+    """A frequent key, its estimated count, and bounds on its true count.
+
+    Examples
+    --------
+    >>> whale = HeavyHitter("whale", 1200, 1150, 1200)
+    >>> whale.key, whale.upper - whale.lower
+    ('whale', 50)
+    """
+
+    key: Any
+    # The field hides `tuple.count`, which means nothing for a record.
+    count: int  # type: ignore[assignment]
+    lower: int
+    upper: int
