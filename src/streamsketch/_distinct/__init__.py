@@ -1,0 +1,1 @@
+"""Distinct counts of insert-only streams."""

@@ -1,0 +1,62 @@
+"""The state of a `DistinctCounter`, and the union of two.
+
+The counter is ``2**precision`` Flajolet-Martin bitmaps. They are kept transposed, as one plane of
+bits for each level, so that levels which no key has reached take no memory.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A fingerprint's low 40 bits give its level and the next ones its bucket. That the level does not
+# depend on the precision is what lets a counter fold exactly into a coarser one.
+TOP_LEVEL = 40
+MIN_PRECISION = 4
+MAX_PRECISION = 64 - TOP_LEVEL
+
+NO_FINGERPRINTS: NDArray[np.uint64] = np.frombuffer(b"", np.uint64)
+
+
+class Bitmaps(NamedTuple):
+    """An engine exports either ascending fingerprints or planes, the last of which is not empty.
+
+    It imports both at once, with fingerprints in any order and number, by counting them.
+    """
+
+    precision: int
+    fingerprints: NDArray[np.uint64]
+    # Bit ``level << precision | bucket``, lowest first in each byte.
+    planes: bytes
+
+
+def plane_size(precision: int) -> int:
+    """In bytes."""
+    return 1 << precision - 3
+
+
+def exact_limit(precision: int) -> int:
+    """How many keys are counted exactly: about as many as fit in the stored bitmaps' bytes."""
+    return 128 if precision < 12 else 1 << precision - 4
+
+
+def union(first: Bitmaps, second: Bitmaps) -> Bitmaps:
+    """Both sets at the lower precision, for an engine to import."""
+    precision = min(first.precision, second.precision)
+    planes, longer = _folded(first, precision), _folded(second, precision)
+    if len(planes) > len(longer):
+        planes, longer = longer, planes
+    if planes:
+        shared = np.frombuffer(planes, np.uint8) | np.frombuffer(longer, np.uint8, len(planes))
+        longer = shared.tobytes() + longer[len(planes) :]
+    return Bitmaps(precision, np.concatenate((first.fingerprints, second.fingerprints)), longer)
+
+
+def _folded(state: Bitmaps, precision: int) -> bytes:
+    if precision == state.precision:
+        return state.planes
+    shape = -1, 1 << state.precision - precision, plane_size(precision)
+    parts = np.frombuffer(state.planes, np.uint8).reshape(shape)
+    return bytes(np.bitwise_or.reduce(parts, axis=1).tobytes())

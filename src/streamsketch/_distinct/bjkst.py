@@ -1,0 +1,145 @@
+"""The distinct-count sketch of Bar-Yossef, Jayram, Kumar, Sivakumar and Trevisan."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
+from .._core.estimate import Estimate
+from .._core.naming import exported
+from .._core.settings import Size
+from .._core.stream import Reader, Writer, require
+from .._kernels.bjkst import BJKSTKernel
+from .base import SetSketch, read_set, write_set
+from .level_sample import LevelSample, proportion, scaled_up
+
+HASH_BITS = 61
+
+
+def _capacity_for(epsilon: float, delta: float) -> int:
+    """Take the first level that expects at most ``capacity / (1 + ε)`` keys, and so over half that.
+
+    Unless it or a level below strays by ε, the sketch stops at one of them and is right. By the
+    fourth moment a level that expects μ keys strays with chance under (3 + 1/μ) / (ε²μ)², and
+    those below add a third as much again.
+    """
+    expected = 2 / epsilon / epsilon / math.sqrt(delta) + 1
+    return size_for(2 * (1 + epsilon) * expected)
+
+
+class _Overlap(NamedTuple):
+    """The sizes of two samples at a common level, and of their intersection."""
+
+    level: int
+    mine: int
+    theirs: int
+    shared: int
+
+
+class BJKSTDesign(SetSketch[LevelSample]):
+    _FAMILY = 10
+
+    capacity = Size("The most hash values that the buffer holds.")
+
+    def __init__(
+        self,
+        capacity: int | None = None,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (0.05, DEFAULT_DELTA), capacity=capacity):
+            capacity = _capacity_for(*wanted)
+        self._configure(capacity=4096 if capacity is None else capacity, seed=seed)
+
+    @property
+    @abstractmethod
+    def _level_and_size(self) -> tuple[int, int]: ...
+
+    def _footprint(self) -> int:
+        # A power of two of 8-byte slots, at most half of them in use.
+        return 16 << max(2, (self.capacity - 1).bit_length())
+
+    def _merged(self, mine: LevelSample, theirs: LevelSample, sign: int) -> LevelSample:
+        hashes = np.concatenate((mine.hashes, theirs.hashes))
+        return LevelSample(max(mine.level, theirs.level), hashes)
+
+    def _write(self, writer: Writer, state: LevelSample) -> None:
+        writer.unsigned(state.level)
+        write_set(writer, state.hashes)
+
+    def _read(self, reader: Reader, total: Any) -> LevelSample:
+        state = LevelSample(reader.unsigned(HASH_BITS), read_set(reader, self.capacity))
+        require((state.hashes < np.uint64(2**HASH_BITS - 1)).all(), "a hash value is out of range")
+        require(len(state.at(state.level)) == len(state.hashes), "a hash value is below its level")
+        return state
+
+    def count(self, *, confidence: float = 0.95) -> Estimate:
+        """The number of distinct keys: exact up to `capacity`, and otherwise unbiased."""
+        with self._lock:
+            level, size = self._level_and_size
+        return scaled_up(size, level, confidence, least=self.capacity + 1)
+
+    def _overlap(self, other: Self) -> _Overlap:
+        self._check_compatible(other, "compare")
+        with self._locked_with(other):
+            samples = self._export(), other._export()
+        level = max(sample.level for sample in samples)
+        mine, theirs = (sample.at(level) for sample in samples)
+        shared = np.intersect1d(mine, theirs, assume_unique=True)
+        return _Overlap(level, len(mine), len(theirs), len(shared))
+
+    def intersection(self, other: Self, *, confidence: float = 0.95) -> Estimate:
+        """The number of keys in both streams.
+
+        It is read from the keys that both buffers sample, so an overlap that is a tiny part of
+        the larger set has a wide interval.
+        """
+        overlap = self._overlap(other)
+        return scaled_up(overlap.shared, overlap.level, confidence)
+
+    def difference(self, other: Self, *, confidence: float = 0.95) -> Estimate:
+        """The number of keys in this stream and not in `other`."""
+        overlap = self._overlap(other)
+        return scaled_up(overlap.mine - overlap.shared, overlap.level, confidence)
+
+    def jaccard(self, other: Self, *, confidence: float = 0.95) -> Estimate:
+        """The keys in both streams over the keys in either; 0 if both are empty."""
+        level, mine, theirs, shared = self._overlap(other)
+        return proportion(shared, mine + theirs - shared, level, confidence)
+
+
+@exported
+class BJKST(BJKSTKernel, BJKSTDesign):
+    """Count distinct keys, and compare sets: intersection, difference and Jaccard similarity.
+
+    The buffer keeps the hash values that end in enough zeros, and asks for one more zero each
+    time it overflows. Every answer is exact until then. After that the relative standard error
+    of `count` is between 1 and 1.4 over ``sqrt(capacity)``, for 8 stored bytes a value.
+
+    If a count is all you need, `DistinctCounter` is far smaller for the same error.
+
+    Parameters
+    ----------
+    capacity
+        The most hash values to keep; 4096 by default.
+    epsilon, delta
+        Instead of `capacity`: with probability ``1 - delta``, `count` is within a factor
+        ``1 ± epsilon``. This is proved for the 4-wise independent hash in use. If only one is
+        given, the other is 0.05 or 0.01.
+    seed
+        Sketches merge and compare only if their seeds and capacities are equal.
+
+    Examples
+    --------
+    >>> monday, tuesday = BJKST(), BJKST()
+    >>> monday.update(["ann", "bob", "cat"])
+    >>> tuesday.update(["bob", "cat", "dan"])
+    >>> float(monday.intersection(tuesday)), float(monday.jaccard(tuesday))
+    (2.0, 0.5)
+    """

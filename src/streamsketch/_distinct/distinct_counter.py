@@ -1,0 +1,112 @@
+"""The distinct counter for everyday use: Flajolet-Martin bitmaps, read by maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .._core.arguments import DEFAULT_DELTA, accuracy
+from .._core.estimate import Estimate
+from .._core.naming import exported
+from .._core.settings import Size
+from .._core.stream import Reader, Writer
+from .._core.tails import normal_margin
+from .._kernels.distinct_counter import DistinctCounterKernel
+from .base import SetSketch
+from .bitmap_codec import read_bitmaps, write_bitmaps
+from .bitmaps import MAX_PRECISION, MIN_PRECISION, TOP_LEVEL, Bitmaps, plane_size, union
+from .likelihood import ERROR, estimate_count
+
+
+def _precision_for(epsilon: float, delta: float) -> int:
+    # The error is only nearly normal, so half of delta is held back.
+    root = ERROR * normal_margin(max(delta / 2, 1e-300)) / math.log1p(epsilon)
+    if root > 2 ** (MAX_PRECISION / 2):
+        raise ValueError(
+            f"that accuracy needs a precision beyond the limit of {MAX_PRECISION}; "
+            "use a larger epsilon or delta"
+        )
+    return max(MIN_PRECISION, math.ceil(2 * math.log2(root)))
+
+
+class DistinctCounterDesign(SetSketch[Bitmaps]):
+    _FAMILY = 11
+
+    precision = Size(
+        "There are ``2**precision`` bitmaps. Merging in a coarser counter lowers it.",
+        MIN_PRECISION,
+        MAX_PRECISION,
+    )
+
+    def __init__(
+        self,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        precision: int | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (0.03, DEFAULT_DELTA), precision=precision):
+            precision = _precision_for(*wanted)
+        self._configure(precision=12 if precision is None else precision, seed=seed)
+
+    def _footprint(self) -> int:
+        return (TOP_LEVEL + 1) * plane_size(self.precision)
+
+    def _settings_for(self, state: Bitmaps) -> dict[str, Any]:
+        """What an engine's settings become when it imports this state. Copies share the old."""
+        if state.precision == self._settings["precision"]:
+            return self._settings
+        return {**self._settings, "precision": state.precision}
+
+    def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
+        super()._check_compatible(other, verb, ("precision", *ignore))
+
+    def _merged(self, mine: Bitmaps, theirs: Bitmaps, sign: int) -> Bitmaps:
+        return union(mine, theirs)
+
+    def _write(self, writer: Writer, state: Bitmaps) -> None:
+        write_bitmaps(writer, state)
+
+    def _read(self, reader: Reader, total: Any) -> Bitmaps:
+        return read_bitmaps(reader, self.precision)
+
+    def count(self, *, confidence: float = 0.95) -> Estimate:
+        """The number of distinct keys: exact for a small set, and otherwise unbiased."""
+        with self._lock:
+            state = self._export()
+        return estimate_count(state, confidence)
+
+
+@exported
+class DistinctCounter(DistinctCounterKernel, DistinctCounterDesign):
+    """Count distinct keys. Use it wherever you would reach for HyperLogLog.
+
+    The relative standard error is ``0.649 / sqrt(2**precision)``, and less for small counts. The
+    default gives 1% in about 2.4 kB stored, a third of what HyperLogLog needs for that error.
+    Up to ``max(128, 2**precision / 16)`` keys the count is exact, and memory follows the keys.
+
+    The state depends on the set of keys alone, so merging loses nothing. Counters of different
+    precision merge to the lower. For intersections use `BJKST`, and for deletions
+    `TurnstileDistinct`.
+
+    Parameters
+    ----------
+    epsilon, delta
+        With probability ``1 - delta`` the count is within a factor ``1 ± epsilon``, taking the
+        hash to be random, as HyperLogLog does. If only one is given, the other is 0.03 or 0.01.
+    precision
+        The size instead, from 4 to 24; 12 by default.
+    seed
+        Counters merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> visitors = DistinctCounter()
+    >>> visitors.update(["ann", "bob", "ann"])
+    >>> visitors.count()
+    Estimate(2.0, lower=2.0, upper=2.0, confidence=1.0)
+    >>> visitors.update(range(100_000))
+    >>> visitors.count().lower < 100_002 < visitors.count().upper
+    True
+    """

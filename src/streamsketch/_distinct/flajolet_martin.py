@@ -1,0 +1,117 @@
+"""Flajolet and Martin's trailing zeros, in the form that Alon, Matias and Szegedy analysed."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from .._core.estimate import Estimate, between, exact
+from .._core.naming import exported
+from .._core.settings import Size
+from .._core.stream import Reader, Writer, require
+from .._core.tails import log_binomial_tail, row_risk
+from .._kernels.flajolet_martin import FlajoletMartinKernel
+from .base import SetSketch
+
+# For each copy, one more than the most trailing zeros; 0 before the first key.
+Ranks = NDArray[np.uint8]
+
+# The epsilon that makes the promised factor 3.
+TEXTBOOK_EPSILON = 3 / math.sqrt(8) - 1
+
+
+def _copies_for(epsilon: float, delta: float) -> int:
+    """One copy is too high by a factor c with chance at most √2 / c, and likewise too low."""
+    chance, goal = 0.5 / (1 + epsilon), math.log(delta) - math.log(2)
+    # Hoeffding's inequality gives a number that is enough, and the exact tail the least.
+    odd = range(1, size_for(-2 * goal * (1 + 1 / epsilon) * (1 + 1 / epsilon)) + 2, 2)
+
+    def is_enough(copies: int) -> bool:
+        return log_binomial_tail(copies, (copies + 1) // 2, chance) <= goal
+
+    return 2 * bisect.bisect_left(odd, True, key=is_enough) + 1
+
+
+class FlajoletMartinDesign(SetSketch[Ranks]):
+    _FAMILY = 9
+
+    copies = Size("Independent hash functions, over which the median is taken.", high=2**24)
+
+    def __init__(
+        self,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        copies: int | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (TEXTBOOK_EPSILON, DEFAULT_DELTA), copies=copies):
+            copies = _copies_for(*wanted)
+        self._configure(copies=33 if copies is None else copies, seed=seed)
+
+    def _footprint(self) -> int:
+        # A rank and four words of coefficients.
+        return 33 * self.copies
+
+    def _merged(self, mine: Ranks, theirs: Ranks, sign: int) -> Ranks:
+        return np.maximum(mine, theirs)
+
+    def _write(self, writer: Writer, state: Ranks) -> None:
+        writer.raw(state.tobytes())
+
+    def _read(self, reader: Reader, total: Any) -> Ranks:
+        ranks = np.frombuffer(reader.raw(self.copies), np.uint8)
+        require(ranks.max() <= 64, "a hash value has more zeros than bits")
+        require(ranks.all() or not ranks.any(), "only some of its copies have seen a key")
+        return ranks
+
+    def count(self, *, confidence: float = 0.95) -> Estimate:
+        """The number of distinct keys, to a constant factor: ``2**(z + 1/2)`` for the median z.
+
+        The interval needs only pairwise independence. Its ends are a factor of 12 apart with the
+        default copies, and of at least 4 with any number, unless the low end is 1.
+        """
+        confidence = fraction("confidence", confidence)
+        rank = int(np.sort(self._snapshot().state)[(self.copies - 1) // 2])
+        if rank == 0:
+            return exact(0)
+        power, chance = 2.0 ** (rank - 1), row_risk(self.copies, (1 - confidence) / 2)
+        # Half of the copies reached z zeros, which n keys do with chance at most n / 2^z (Markov).
+        # Half did not reach z + 1, which has chance at most 1 / (1 + n / 2^(z+1)) (Cantelli).
+        lower, upper = max(chance * power, 1), 2 * power * (1 / chance - 1)
+        return between(math.sqrt(2) * power, lower, upper, confidence)
+
+
+@exported
+class FlajoletMartin(FlajoletMartinKernel, FlajoletMartinDesign):
+    """Find the order of magnitude of a distinct count, from the most trailing zeros of a hash.
+
+    Each copy keeps the most trailing zeros z under its own pairwise independent hash, in one
+    byte. The answer is the median of ``2**(z + 1/2)``, typically 1 to 2 times the truth. More
+    copies make that surer but no closer, and each costs a hash per key.
+
+    For a count within a few percent, use `DistinctCounter`.
+
+    Parameters
+    ----------
+    epsilon, delta
+        With probability ``1 - delta`` the count is within a factor of ``2.83 * (1 + epsilon)``,
+        not ``1 + epsilon``: 2√2 is the best that can be proved. Given `delta` alone, the factor
+        is the textbook's 3. Given `epsilon` alone, `delta` is 0.01.
+    copies
+        The size instead; 33 by default. An even number takes the lower median.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> sketch = FlajoletMartin()
+    >>> sketch.update(range(10_000))
+    >>> 10_000 / 3 < sketch.count() < 10_000 * 3
+    True
+    """

@@ -1,0 +1,64 @@
+"""The state of a `BJKST`, and what a sample at a known rate says about the whole set."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.estimate import Estimate, between, exact
+from .._core.tails import bisect, chi_square_ratio, modelled_risk, normal_margin
+
+
+class LevelSample(NamedTuple):
+    """An engine exports the hash values that end in `level` zeros, in ascending order.
+
+    It imports any values, by offering them to an empty buffer at that level.
+    """
+
+    level: int
+    hashes: NDArray[np.uint64]
+
+    def at(self, level: int) -> NDArray[np.uint64]:
+        """The values that pass a level."""
+        return self.hashes[self.hashes & np.uint64((1 << level) - 1) == 0]
+
+
+def scaled_up(sampled: int, level: int, confidence: float, least: int = 0) -> Estimate:
+    """The size of a set, known to be at least `least`, of which `sampled` keys pass `level`."""
+    tail = max(modelled_risk(confidence) / 2, 1e-16)
+    if level == 0:
+        return exact(sampled)
+    # Poisson limits, which hold for a handful of keys too, narrowed to the binomial's variance.
+    below = sampled and sampled * (1 - chi_square_ratio(2 * sampled, tail))
+    above = (sampled + 1) * chi_square_ratio(2 * sampled + 2, 1 - tail) - sampled
+    scale = 2.0**level
+    narrowing = math.sqrt(1 - 1 / scale)
+    lower, upper = (sampled - narrowing * below) * scale, (sampled + narrowing * above) * scale
+    return between(sampled * scale, max(lower, sampled, least), max(upper, least), confidence)
+
+
+def proportion(part: int, whole: int, level: int, confidence: float) -> Estimate:
+    """The share of a set with some property, which `part` of `whole` sampled keys have."""
+    margin = normal_margin(modelled_risk(confidence))
+    value = part / whole if whole else 0
+    if level == 0:
+        return exact(value)
+    deviance = margin**2 * (1 - 2.0**-level)
+    lower, upper = _least(part, whole, deviance), 1 - _least(whole - part, whole, deviance)
+    return between(value, lower, upper, confidence)
+
+
+def _least(part: int, whole: int, deviance: float) -> float:
+    """The low end of a binomial's likelihood-ratio interval, corrected for continuity."""
+    if part == 0:
+        return 0
+    seen = (part - 0.5) / whole
+
+    def is_plausible(share: float) -> bool:
+        divergence = seen * math.log(seen / share) + (1 - seen) * math.log((1 - seen) / (1 - share))
+        return 2 * whole * divergence <= deviance
+
+    return bisect(is_plausible, 0, seen)

@@ -1,0 +1,127 @@
+# A growing set of 64-bit words, by linear probing. All zero bytes are the empty set.
+
+from libc.stdint cimport uint64_t
+
+from .machine cimport allocate_zeros, release, trailing_zeros
+from .mixing cimport mix
+
+cdef enum:
+    # A search starts on a multiple of this many slots, and looks at all of them at once.
+    GROUP = 4
+
+
+cdef struct WordSet:
+    # A power of two of them, at most half in use. Zero marks a free one, hence `has_zero`.
+    uint64_t* slots
+    size_t slot_count
+    size_t size
+    uint64_t multiplier
+    int shift
+    bint has_zero
+
+
+cdef inline void close_set(WordSet* words) noexcept nogil:
+    release(words.slots)
+    words.slots = NULL
+    words.slot_count = words.size = 0
+    words.has_zero = False
+
+
+cdef inline size_t home_of(const WordSet* words, uint64_t word) noexcept nogil:
+    return <size_t>((word * words.multiplier) >> words.shift) & ~<size_t>(GROUP - 1)
+
+
+cdef inline size_t slot_of(const WordSet* words, uint64_t word) noexcept nogil:
+    """Where a word other than zero is, or would go."""
+    cdef size_t slot = home_of(words, word)
+    while words.slots[slot] != 0 and words.slots[slot] != word:
+        slot = (slot + 1) & (words.slot_count - 1)
+    return slot
+
+
+cdef inline bint holds(const WordSet* words, uint64_t word) noexcept nogil:
+    cdef const uint64_t* group
+    if word == 0 or words.slots == NULL:
+        return word == 0 and words.has_zero
+    # A repeated key is nearly always in its home group, but no branch could predict where.
+    group = words.slots + home_of(words, word)
+    if (<int>(group[0] == word) + <int>(group[1] == word)
+            + <int>(group[2] == word) + <int>(group[3] == word)):
+        return True
+    return group[3] != 0 and words.slots[slot_of(words, word)] != 0
+
+
+cdef inline void place(WordSet* words, uint64_t word) noexcept nogil:
+    cdef size_t slot = home_of(words, word)
+    cdef const uint64_t* group = words.slots + slot
+    while group[3] != 0:
+        slot = (slot + GROUP) & (words.slot_count - 1)
+        group = words.slots + slot
+    # A group fills from the left.
+    words.slots[slot + (group[0] != 0) + (group[1] != 0) + (group[2] != 0)] = word
+
+
+cdef inline bint reserve(WordSet* words, size_t size) noexcept nogil:
+    """Make room for `size` words in all. False means no memory, and no change."""
+    cdef WordSet grown
+    cdef size_t slot
+    if 2 * size <= words.slot_count:
+        return True
+    grown = words[0]
+    grown.slot_count = 2 * GROUP
+    while grown.slot_count < 2 * size:
+        grown.slot_count *= 2
+    grown.slots = <uint64_t*>allocate_zeros(grown.slot_count, sizeof(uint64_t))
+    if grown.slots == NULL:
+        return False
+    grown.shift = 64 - trailing_zeros(grown.slot_count)
+    # The layout never shows, so it may depend on an address. A stored sketch then cannot choose
+    # words that all collide and take quadratic time to load.
+    grown.multiplier = mix(<size_t>grown.slots) | 1
+    for slot in range(words.slot_count):
+        if words.slots[slot] != 0:
+            place(&grown, words.slots[slot])
+    release(words.slots)
+    words[0] = grown
+    return True
+
+
+cdef inline bint insert(WordSet* words, uint64_t word) noexcept nogil:
+    """Add a word that is not there yet. False means no memory, and no change."""
+    if not reserve(words, words.size + 1):
+        return False
+    if word == 0:
+        words.has_zero = True
+    else:
+        place(words, word)
+    words.size += 1
+    return True
+
+
+cdef inline void drop_masked(WordSet* words, uint64_t mask) noexcept nogil:
+    """Remove every word that has a bit of `mask`, without allocating. The set is not empty."""
+    cdef size_t _, slot = GROUP - 1
+    cdef uint64_t word
+    # No search runs past a free slot, so from there on each word can only move back.
+    while words.slots[slot] != 0:
+        slot += GROUP
+    for _ in range(words.slot_count):
+        slot = (slot + 1) & (words.slot_count - 1)
+        word = words.slots[slot]
+        words.slots[slot] = 0
+        words.size -= (word & mask) != 0
+        if (word != 0) & ((word & mask) == 0):
+            words.slots[slot_of(words, word)] = word
+
+
+cdef inline object sorted_words(const WordSet* words, object numpy):
+    """The words as an ascending array."""
+    array = numpy.zeros(words.size, numpy.uint64)
+    cdef uint64_t[::1] out = array
+    cdef size_t slot = 0, found = words.has_zero
+    while found < words.size:
+        out[found] = words.slots[slot]
+        found += words.slots[slot] != 0
+        slot += 1
+    array.sort()
+    return array

@@ -1,0 +1,109 @@
+"""Twins of the insert-only distinct counters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
+from .._distinct.bjkst import BJKSTDesign
+from .._distinct.distinct_counter import DistinctCounterDesign
+from .._distinct.flajolet_martin import FlajoletMartinDesign, Ranks
+from .._distinct.level_sample import LevelSample
+from ._engine import Key, Twin
+from ._mixing import Generator, MultiplyShift, Polynomial
+
+
+def trailing_zeros(value: int, most: int) -> int:
+    value |= 1 << most
+    return (value & -value).bit_length() - 1
+
+
+class FlajoletMartin(Twin[Ranks], FlajoletMartinDesign):
+    """The twin of `streamsketch.FlajoletMartin`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        generator = Generator.seeded(self.seed, self._FAMILY)
+        self._hashes = [MultiplyShift(generator) for _ in range(self.copies)]
+        self._ranks = [0] * self.copies
+
+    def _count(self, key: Key, weight: Any) -> None:
+        self._ranks = [
+            max(rank, trailing_zeros(h(key.fingerprint), 63) + 1)
+            for rank, h in zip(self._ranks, self._hashes, strict=True)
+        ]
+
+    def _export(self) -> Ranks:
+        return np.array(self._ranks, np.uint8)
+
+    def _import(self, state: Ranks) -> None:
+        self._ranks = state.tolist()
+
+
+class BJKST(Twin[LevelSample], BJKSTDesign):
+    """The twin of `streamsketch.BJKST`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._hash = Polynomial(Generator.seeded(self.seed, self._FAMILY), 4)
+        self._level = 0
+        self._buffer: set[int] = set()
+
+    def _offer(self, value: int) -> None:
+        if value % 2**self._level == 0:
+            self._buffer.add(value)
+        while len(self._buffer) > self.capacity:
+            self._level += 1
+            self._buffer = {kept for kept in self._buffer if kept % 2**self._level == 0}
+
+    def _count(self, key: Key, weight: Any) -> None:
+        self._offer(self._hash(key.fingerprint))
+
+    @property
+    def _level_and_size(self) -> tuple[int, int]:
+        return self._level, len(self._buffer)
+
+    def _export(self) -> LevelSample:
+        return LevelSample(self._level, np.array(sorted(self._buffer), np.uint64))
+
+    def _import(self, state: LevelSample) -> None:
+        self._level, self._buffer = state.level, set()
+        for value in state.hashes.tolist():
+            self._offer(value)
+
+
+class DistinctCounter(Twin[Bitmaps], DistinctCounterDesign):
+    """The twin of `streamsketch.DistinctCounter`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._exact: set[int] = set()
+        self._planes = bytearray()
+
+    def _offer(self, fingerprint: int) -> None:
+        self._exact.add(fingerprint)
+        if self._planes or len(self._exact) > exact_limit(self.precision):
+            while self._exact:
+                self._mark(self._exact.pop())
+
+    def _mark(self, fingerprint: int) -> None:
+        level, size = trailing_zeros(fingerprint, TOP_LEVEL), plane_size(self.precision)
+        bucket = (fingerprint >> TOP_LEVEL) % 2**self.precision
+        while len(self._planes) <= level * size:
+            self._planes += bytes(size)
+        self._planes[level * size + bucket // 8] |= 1 << bucket % 8
+
+    def _count(self, key: Key, weight: Any) -> None:
+        self._offer(key.fingerprint)
+
+    def _export(self) -> Bitmaps:
+        fingerprints = np.array(sorted(self._exact), np.uint64)
+        return Bitmaps(self.precision, fingerprints, bytes(self._planes))
+
+    def _import(self, state: Bitmaps) -> None:
+        self._settings = self._settings_for(state)
+        self._exact, self._planes = set(), bytearray(state.planes)
+        for fingerprint in state.fingerprints.tolist():
+            self._offer(fingerprint)
