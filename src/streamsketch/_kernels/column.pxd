@@ -13,6 +13,9 @@ cdef class Column:
     # Rows are Python objects, to be read through `values` with the GIL.
     cdef readonly bint holds_objects
     cdef readonly bint all_int64
+    # How deep a row's tuples nest, and how many items they hold in all.
+    cdef int nesting
+    cdef Py_ssize_t items
 
     # Append the record of one row. Gives OK, MISSING or a fault.
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil
@@ -24,6 +27,8 @@ cdef class Column:
                          uint8_t* status) noexcept nogil
     # One row as a plain Python value; None for a null.
     cdef object value(self, Py_ssize_t row)
+    # For a column that gives rows of `part`, or tuples that hold them.
+    cdef void take_after(self, Column part) noexcept
 
 
 # Rows of a fixed size, a fixed distance apart, in memory that `owner` keeps alive.

@@ -88,6 +88,12 @@ cdef class Column:
         finally:
             close_buffer(&buffer)
 
+    cdef void take_after(self, Column part) noexcept:
+        self.fallible |= part.fallible
+        self.holds_objects |= part.holds_objects
+        self.nesting = max(self.nesting, part.nesting)
+        self.items = max(self.items, part.items)
+
     def values(self, Py_ssize_t start, Py_ssize_t stop):
         """Rows `start` to `stop` as a list of plain Python values."""
         cdef Py_ssize_t row

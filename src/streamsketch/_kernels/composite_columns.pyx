@@ -7,12 +7,14 @@ from libc.string cimport memset
 
 from .block cimport Weight
 from .column cimport Column, scramble_words
-from .machine cimport allocate, release
+from .machine cimport allocate, load64, release, store64
 from .mixing cimport Seeds, scramble, type_salt
-from .records cimport TUPLE, Buffer, put_header
+from .records cimport MAX_ITEMS, MAX_NESTING, TUPLE, Buffer, put_header
 from .status cimport MISSING, WEIGHT_MISSING, Status
 
 import numpy as np
+
+from streamsketch._core import records
 
 cdef enum:
     # Tuples are hashed in small pieces, which keeps the stack shallow when they nest.
@@ -35,8 +37,7 @@ cdef class Parent(Column):
             raise MemoryError
         for i, column in enumerate(self.children):
             self.child[i] = PyTuple_GET_ITEM(self.children, i)
-            self.fallible |= column.fallible
-            self.holds_objects |= column.holds_objects
+            self.take_after(column)
         self.count = len(self.children)
         return 0
 
@@ -50,6 +51,10 @@ cdef class TupleColumn(Parent):
     def __init__(self, columns, Py_ssize_t length):
         self.adopt(columns)
         self.length = length
+        self.nesting += 1
+        self.items = self.count + sum([(<Column>column).items for column in self.children])
+        if self.nesting > MAX_NESTING or self.items > MAX_ITEMS:
+            raise records.oversized_tuple()
 
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
         cdef Py_ssize_t j
@@ -181,8 +186,7 @@ cdef class NullableColumn(Column):
         self.stride = stride or 0
         self.first_bit = first_bit
         self.length = inner.length
-        self.fallible = inner.fallible
-        self.holds_objects = inner.holds_objects
+        self.take_after(inner)
         self.all_int64 = inner.all_int64
 
     cdef inline bint is_null(self, Py_ssize_t row) noexcept nogil:
@@ -193,8 +197,17 @@ cdef class NullableColumn(Column):
 
     cdef void mark(self, Py_ssize_t start, Py_ssize_t count, uint8_t* status,
                    uint8_t verdict) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(count):
+        cdef Py_ssize_t i, bit = self.first_bit + start, whole = count & ~7 if self.packed else 0
+        cdef const uint8_t* flags = self.flags + (bit >> 3 if self.packed else 0)
+        cdef int shift = bit & 7
+        cdef uint64_t ones = 0x0101010101010101ULL, nulls, old
+        # Eight rows at a time: bit j of their flags is spread over byte j of a word.
+        for i in range(whole >> 3):
+            nulls = ~((flags[i] | flags[i + (shift > 0)] << 8) >> shift) & 255
+            nulls = (((nulls * ones & 0x8040201008040201ULL) + 127 * ones) >> 7 & ones) * 255
+            old = load64(status + 8 * i)
+            store64(status + 8 * i, old ^ ((old ^ verdict * ones) & nulls))
+        for i in range(whole, count):
             status[i] ^= (status[i] ^ verdict) & -self.is_null(start + i)
 
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:

@@ -196,34 +196,47 @@ cdef class NumberColumn(StridedColumn):
         return <int64_t>word
 
 
+cdef class BitColumn(NumberColumn):
+    """Booleans, a bit each, from bit `first_bit` on."""
+
+    cdef Py_ssize_t first_bit
+
+    def __init__(self, owner, address, length, Py_ssize_t first_bit):
+        super().__init__(owner, address, length, 0, 1, "b")
+        self.first_bit = first_bit
+
+    cdef void widen(self, Py_ssize_t start, Py_ssize_t count, uint64_t* out) noexcept nogil:
+        cdef Py_ssize_t i, first = self.first_bit + start
+        cdef const uint8_t* bits = self.data
+        for i in range(count):
+            out[i] = bits[(first + i) >> 3] >> ((first + i) & 7) & 1
+
+
 cdef class TimeColumn(Column):
     """Integer ticks as dates, datetimes, instants or durations, according to `tag`.
 
     A tick lasts ``multiple / divisor`` days for a date, and as many seconds for the rest, where
-    `divisor` is a power of ten for the latter. With `has_nat`, the least int64 is missing.
+    `divisor` is a power of ten for the latter. The least int64 is missing, as NumPy's NaT.
     """
 
     cdef NumberColumn ticks
     cdef Tag tag
     cdef int64_t multiple
     cdef int64_t divisor
-    cdef bint has_nat
 
-    def __init__(self, NumberColumn ticks not None, Tag tag, int64_t multiple, int64_t divisor,
-                 bint has_nat):
+    def __init__(self, NumberColumn ticks not None, Tag tag, int64_t multiple, int64_t divisor):
         self.ticks = ticks
         self.length = ticks.length
         self.tag = tag
         self.multiple = multiple
         self.divisor = divisor
-        self.has_nat = has_nat
-        self.fallible = multiple > 1 or (divisor == 1 and not has_nat)
+        self.fallible = multiple > 1
 
     cdef inline Status split(self, int64_t ticks, int64_t* whole,
                              uint64_t* attoseconds) noexcept nogil:
         cdef int64_t rest = 0
         cdef uint64_t size = 0 - <uint64_t>ticks if ticks < 0 else <uint64_t>ticks
-        if ticks == INT64_MIN and self.has_nat:
+        if ticks == INT64_MIN:
             return MISSING
         if self.fallible and (
             multiply_wide(size, self.multiple, &size) != 0 or size > <uint64_t>INT64_MAX
