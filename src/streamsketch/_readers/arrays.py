@@ -28,6 +28,17 @@ class ObjectColumn(Column):
         return values
 
 
+class SlicedColumn(Column):
+    """Another library's column, which gives its rows only as Python objects."""
+
+    def __init__(self, rows: Any) -> None:
+        super().__init__(len(rows), holds_objects=True)
+        self._rows = rows
+
+    def values(self, start: int, stop: int) -> list[Any]:
+        return list(self._rows[start:stop])
+
+
 def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False) -> Column:
     """A view of a one-dimensional array. With `aware`, its datetimes are instants in UTC."""
     if array.ndim != 1:
@@ -36,7 +47,7 @@ def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False
             "use array.ravel() for its values, or map(tuple, array) for its rows"
         )
     if array.dtype.names is not None:
-        return TupleColumn([_field_column(array, name) for name in array.dtype.names], len(array))
+        return TupleColumn([field_column(array, name) for name in array.dtype.names], len(array))
     # A fresh view pins the shape and strides, and sheds any subclass.
     column = _plain_column(np.asarray(array).view(), role, aware)
     mask = getattr(array, "mask", None) if type(array) is not np.ndarray else None
@@ -45,16 +56,16 @@ def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False
 
 def with_mask(column: Column, mask: NDArray[np.bool_]) -> Column:
     """The column, with the rows missing where `mask` is true."""
-    return NullableColumn(column, mask, _address(mask), mask.strides[0])
+    return NullableColumn(column, mask, address_of(mask), mask.strides[0])
 
 
-def _field_column(array: NDArray[Any], name: str) -> Column:
+def field_column(array: NDArray[Any], name: str) -> Column:
     if array.dtype[name].shape:
         raise TypeError(f"cannot use field {name!r} as a key: it holds an array in each row")
     return array_column(array[name])
 
 
-def _address(array: NDArray[Any]) -> int:
+def address_of(array: NDArray[Any]) -> int:
     address: int = array.__array_interface__["data"][0]
     return address
 
@@ -67,7 +78,7 @@ def _plain_column(array: NDArray[Any], role: str, aware: bool) -> Column:
         if np.datetime_data(array.dtype)[0] == "generic" and np.isnat(array).all():
             return Column(len(array))
         array = times.in_days(array)
-    layout = (array, _address(array), len(array), array.strides[0], array.itemsize)
+    layout = (array, address_of(array), len(array), array.strides[0], array.itemsize)
     swapped = not array.dtype.isnative
     if kind in "biuf":
         return NumberColumn(*layout, kind, swapped)
@@ -78,5 +89,5 @@ def _plain_column(array: NDArray[Any], role: str, aware: bool) -> Column:
     if kind in "Mm":
         meaning, multiple, divisor = times.tick_length(array.dtype)
         tag = records.INSTANT if aware else _TIME_TAGS[meaning]
-        return TimeColumn(NumberColumn(*layout, "i", swapped), tag, multiple, divisor, True)
+        return TimeColumn(NumberColumn(*layout, "i", swapped), tag, multiple, divisor)
     raise TypeError(f"cannot use an array of dtype {array.dtype} as {role}")

@@ -5,15 +5,20 @@ from __future__ import annotations
 import numbers
 from collections.abc import Generator, Iterable, Iterator, Sized
 from itertools import chain
+from types import GeneratorType
 from typing import Any, Self
 
 import numpy as np
 
 from .._kernels.column import Column
 from .arrays import array_column
+from .arrow import speaks_arrow
+from .frames import open_frame
 
 # Rows turned into Python objects at a time.
 CHUNK = 4096
+
+_PLAIN = {list, tuple, range, set, GeneratorType, type({}.keys()), type({}.values())}
 
 
 class Source:
@@ -68,13 +73,26 @@ def objects_of(column: Column, start: int = 0, stop: int | None = None) -> Itera
 
 def open_source(container: Any, role: str, single: str) -> Source:
     """`role` says what the container holds, and `single` what to call with just one of them."""
+    if type(container) in _PLAIN:
+        return Source(iterable=container)
     if isinstance(container, np.ndarray) and container.ndim > 0:
         return Source(column=array_column(container, role))
-    if isinstance(container, str | bytes | bytearray | numbers.Number | np.generic | np.ndarray):
-        raise _not_a_container(container, role, single)
-    if not isinstance(container, Iterable) and not hasattr(type(container), "__getitem__"):
+    opened = container if isinstance(container, Column) else open_frame(container, role)
+    if opened is not None:
+        return Source(column=opened) if isinstance(opened, Column) else Source(stream=opened)
+    if not is_container(container):
         raise _not_a_container(container, role, single)
     return Source(iterable=container)
+
+
+def is_container(value: Any) -> bool:
+    """Does this hold keys, rather than being one?"""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    if isinstance(value, str | bytes | bytearray | numbers.Number | np.generic):
+        return False
+    is_indexed = hasattr(type(value), "__getitem__")
+    return isinstance(value, Iterable | Column) or is_indexed or speaks_arrow(value)
 
 
 def _not_a_container(value: object, role: str, single: str) -> TypeError:

@@ -1,0 +1,247 @@
+"""Which column reads each Arrow type."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core import records, times
+from .._kernels.coded_columns import CodedColumn, Dictionary, RunCodes
+from .._kernels.column import Column
+from .._kernels.composite_columns import NullableColumn, TupleColumn
+from .._kernels.converted_columns import IntervalColumn, SpelledUuidColumn
+from .._kernels.decimal_columns import LEAST_SCALE, DecimalColumn
+from .._kernels.number_columns import BitColumn, NumberColumn, TimeColumn
+from .._kernels.string_columns import OffsetColumn, StringColumn, ViewColumn
+from .arrays import with_mask
+from .arrow_parts import Array, Field, malformed
+
+Reader = Callable[[Array], Column]
+
+# Not one of Arrow's extensions: it marks text that its producer knows to be UUIDs.
+SPELLED_UUID = "streamsketch.spelled_uuid"
+
+_INTEGERS = {
+    **{code: (2**power, "i") for power, code in enumerate("csil")},
+    **{code: (2**power, "u") for power, code in enumerate("CSIL")},
+}
+_NUMBERS = {**_INTEGERS, "e": (2, "f"), "f": (4, "f"), "g": (8, "f")}
+_PER_SECOND = {unit[0]: times.PER_SECOND[unit] for unit in ("s", "ms", "us", "ns")}
+
+# By the start of the format string.
+_UNSUPPORTED = {
+    "+l": "list",
+    "+L": "large_list",
+    "+vl": "list_view",
+    "+vL": "large_list_view",
+    "+w": "fixed_size_list",
+    "+m": "map",
+    "+ud": "dense_union",
+    "+us": "sparse_union",
+    "tts": "time32[s]",
+    "ttm": "time32[ms]",
+    "ttu": "time64[us]",
+    "ttn": "time64[ns]",
+    "tiM": "month_interval",
+    "d:": "decimal",
+}
+
+
+def reader_for(field: Field, role: str) -> Reader:
+    """What turns each array of this type into a column. TypeError if nothing can."""
+    if field.format == "n":
+        return _nulls
+    if field.format == "+r":
+        return _unless_empty(_runs(field, role))
+    read = _values(field, role) if field.dictionary is None else _coded(field, role)
+    if field.extension == SPELLED_UUID:
+        return _unless_empty(lambda array: with_nulls(SpelledUuidColumn(read(array)), array))
+    return _unless_empty(lambda array: with_nulls(read(array), array))
+
+
+def with_nulls(column: Column, array: Array) -> Column:
+    """The column, with its rows missing where those of `array` are null."""
+    validity = array.validity()
+    return NullableColumn(column, array.owner, validity, None, array.offset) if validity else column
+
+
+def member(array: Array, index: int, count: int) -> Array:
+    """One of the `count` fields of a struct array, whose offset and length apply to it too."""
+    return _children(array, count)[index].sliced(array.offset, array.length)
+
+
+def unsupported(field: Field, role: str, name: str | None = None) -> TypeError:
+    known = (name for start, name in _UNSUPPORTED.items() if field.format.startswith(start))
+    where = f"column {field.name!r}, of " if field.name else "a column of "
+    return TypeError(
+        f"cannot use {where}Arrow type {name or next(known, 'unknown')} (format {field.format!r}), "
+        f"as {role}; leave it out, or convert it to numbers, text, bytes, dates, timestamps, "
+        "durations or a struct of those"
+    )
+
+
+def _unless_empty(read: Reader) -> Reader:
+    """Producers leave out the buffers of an empty array, even its one offset."""
+    return lambda array: read(array) if array.length else Column(0)
+
+
+def _children(array: Array, count: int) -> tuple[Array, ...]:
+    if len(array.children) != count:
+        raise malformed(f"an array has {len(array.children)} children where its type has {count}")
+    return array.children
+
+
+def _nulls(array: Array) -> Column:
+    return with_mask(Column(array.length), np.broadcast_to(True, array.length))
+
+
+def _rows(array: Array, width: int, buffers: int = 2) -> tuple[object, int, int, int]:
+    return array.owner, array.rows(width, buffers), array.length, width
+
+
+def _numbers(array: Array, width: int, kind: str) -> NumberColumn:
+    return NumberColumn(*_rows(array, width), width, kind)
+
+
+def _values(field: Field, role: str) -> Reader:
+    """A reader that takes no notice of nulls."""
+    code = field.format
+    if field.extension == "arrow.opaque":
+        return _opaque(field, role)
+    if code in _NUMBERS:
+        layout = (1, "b") if (code, field.extension) == ("c", "arrow.bool8") else _NUMBERS[code]
+        return lambda array: _numbers(array, *layout)
+    if code == "b":
+        return lambda array: BitColumn(array.owner, array.rows(0), array.length, array.offset)
+    if code == "+s":
+        return _struct(field, role)
+    if code in ("_pli128", "_plu128"):  # Polars' own
+        return _wide_integers(has_sign=code == "_pli128")
+    if code in ("tin", "tiD"):
+        return lambda array: _intervals(array, field, role)
+    read = _strings(field) or _times(code) or _decimals(code)
+    if read is None:
+        raise unsupported(field, role)
+    return read
+
+
+def _strings(field: Field) -> Reader | None:
+    code = field.format
+    tag = records.TEXT if code.endswith(("u", "U")) else records.BYTES
+    if code in ("u", "z", "U", "Z"):
+        width = 8 if code.isupper() else 4
+        return lambda array: OffsetColumn(*_rows(array, width, 3), tag, array.buffers[2])
+    if code in ("vu", "vz"):
+        # Any number of data buffers follow the views, and then one of their sizes.
+        return lambda array: ViewColumn(
+            *_rows(array, 16, max(len(array.buffers), 3))[:3],
+            tag,
+            array.buffers[2:-1],
+            array.buffers[-1],
+        )
+    if not (fixed := re.fullmatch(r"w:(\d{1,10})", code)):
+        return None
+    size = int(fixed[1])
+    if size == 0:
+        return lambda array: StringColumn(None, 0, array.length, 0, tag)
+    tag = records.UUID if (size, field.extension) == (16, "arrow.uuid") else tag
+    return lambda array: StringColumn(*_rows(array, size), tag)
+
+
+def _times(code: str) -> Reader | None:
+    width = 4 if code == "tdD" else 8
+    if code in ("tdD", "tdm"):
+        tag, divisor = records.DATE, 1 if code == "tdD" else 86_400_000
+    elif stamp := re.fullmatch("ts([smun]):(.*)", code):
+        tag, divisor = records.INSTANT if stamp[2] else records.DATETIME, _PER_SECOND[stamp[1]]
+    elif duration := re.fullmatch("tD([smun])", code):
+        tag, divisor = records.DURATION, _PER_SECOND[duration[1]]
+    else:
+        return None
+    return lambda array: TimeColumn(_numbers(array, width, "i"), tag, 1, divisor)
+
+
+def _intervals(array: Array, field: Field, role: str) -> Column:
+    column = IntervalColumn(*_rows(array, 16 if field.format == "tin" else 8))
+    if column.counts_months(array.validity(), array.offset):
+        raise unsupported(field, role, "month_day_nano_interval with months, whose length varies")
+    return column
+
+
+def _decimals(code: str) -> Reader | None:
+    found = re.fullmatch(r"d:\d+,(-?\d{1,10})(?:,(32|64|128|256))?", code)
+    if not found or not LEAST_SCALE <= int(found[1]) < 2**31:
+        return None
+    scale, width = int(found[1]), int(found[2] or 128) // 8
+    return lambda array: DecimalColumn(*_rows(array, width), scale)
+
+
+def _wide_integers(*, has_sign: bool) -> Reader:
+    return lambda array: DecimalColumn(*_rows(array, 16), None, has_sign)
+
+
+def _opaque(field: Field, role: str) -> Reader:
+    """Bytes whose meaning only their producer knows, but for DuckDB's 128-bit integers."""
+    named = re.search(r'"type_name"\s*:\s*"([^"]*)"', field.extension_metadata.decode("latin-1"))
+    name = named[1] if named else ""
+    if field.format == "w:16" and name in ("hugeint", "uhugeint"):
+        return _wide_integers(has_sign=name == "hugeint")
+    raise unsupported(field, role, f"arrow.opaque<{name}>")
+
+
+def _part(parent: Field, child: Field, role: str) -> Reader:
+    """The reader for what a dictionary or a run holds. Its errors name the parent."""
+    return reader_for(child._replace(name=parent.name), role)
+
+
+def _struct(field: Field, role: str) -> Reader:
+    readers = [reader_for(child, role) for child in field.children]
+
+    def read(array: Array) -> Column:
+        columns = [reader(member(array, i, len(readers))) for i, reader in enumerate(readers)]
+        return TupleColumn(columns, array.length)
+
+    return read
+
+
+class _Dictionaries:
+    """Chunks often share one dictionary, whose entries are then hashed once for them all."""
+
+    def __init__(self, read: Reader) -> None:
+        self._read = read
+        self._last: tuple[Array, Dictionary] | None = None
+
+    def of(self, entries: Array) -> Dictionary:
+        if self._last is None or self._last[0].identity() != entries.identity():
+            self._last = entries, Dictionary(self._read(entries))
+        return self._last[1]
+
+
+def _coded(field: Field, role: str) -> Reader:
+    if field.format not in _INTEGERS or field.dictionary is None:
+        raise malformed(f"the codes of a dictionary have format {field.format!r}")
+    dictionaries = _Dictionaries(_part(field, field.dictionary, role))
+
+    def read(array: Array) -> Column:
+        if array.dictionary is None:
+            raise malformed("an array lacks its dictionary")
+        codes = _numbers(array, *_INTEGERS[field.format])
+        return CodedColumn(codes, dictionaries.of(array.dictionary))
+
+    return read
+
+
+def _runs(field: Field, role: str) -> Reader:
+    if len(field.children) != 2 or field.children[0].format not in _INTEGERS:
+        raise malformed("a run-end encoded type needs integer run ends, and values")
+    layout = _INTEGERS[field.children[0].format]
+    dictionaries = _Dictionaries(_part(field, field.children[1], role))
+
+    def read(array: Array) -> Column:
+        ends, values = _children(array, 2)
+        codes = RunCodes(_numbers(ends, *layout), array.offset, array.length)
+        return CodedColumn(codes, dictionaries.of(values))
+
+    return read
