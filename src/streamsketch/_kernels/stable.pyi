@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from .kernel import Kernel
+
+@disjoint_base
+class StableKernel(Kernel):
+    def _allocate(self) -> None: ...
+    def _export(self) -> NDArray[np.float64]: ...
+    def _held_bytes(self) -> int: ...

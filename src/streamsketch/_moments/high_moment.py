@@ -1,0 +1,145 @@
+"""Frequency moments above the second, by Andoni's exponential scaling."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arguments import MAX_NBYTES, accuracy, real, size_for, whole
+from .._core.counters import Counters, add_counters
+from .._core.naming import exported
+from .._core.settings import Real, Seed, Size
+from .._core.stream import Reader
+from .._core.tails import row_risk
+from .._kernels.high_moment import HighMomentKernel
+from .norm_sketch import NormSketch
+from .priorities import log_moment, row_shape
+
+MAX_K = 32
+MAX_DEPTH = 255
+MAX_UNIVERSE = 2**60
+DEFAULT_ACCURACY = (0.25, 0.05)
+
+
+def _checked_k(k: float) -> float:
+    if k <= 2:
+        raise ValueError(f"k must be above 2, not {k}; for a moment up to 2 use StableSketch")
+    if k > MAX_K:
+        raise ValueError(
+            f"k must be at most {MAX_K}, not {k}; such a moment is all but the largest weight's, "
+            "which TurnstileHeavyHitters finds"
+        )
+    return k
+
+
+def _sizes(k: float, universe: int, epsilon: float, delta: float) -> tuple[int, int, int]:
+    """The (width, depth, samples) with fewest cells that is within ε but for δ."""
+    best = (np.inf, 1, 1.0)
+    for depth in range(1, MAX_DEPTH + 1, 2):
+        width, samples = row_shape(k, universe, epsilon, max(row_risk(depth, delta), 1e-300))
+        if width * depth > best[0] * best[1]:
+            break
+        best = (width, depth, samples)
+    if not 16 * best[0] * best[1] <= MAX_NBYTES:
+        raise ValueError(
+            f"k={k} with universe={universe:,} needs a sketch beyond the limit of "
+            f"{MAX_NBYTES >> 30} GiB; use a smaller k or universe, a larger epsilon, or exact counts"
+        )
+    return size_for(best[0]), best[1], size_for(best[2])
+
+
+class HighMomentDesign(NormSketch):
+    _FAMILY = 17
+
+    k = Real("Which moment is estimated.")
+    universe = Size("The most keys with a non-zero net weight to plan for.", high=MAX_UNIVERSE)
+    width = Size("Cells in each row.", high=2**30)
+    depth = Size("Number of rows.", high=MAX_DEPTH)
+    samples = Size("How many of a row's cells an estimate rests on.", high=2**30)
+    seed = Seed()
+
+    def __init__(
+        self,
+        k: float = 3,
+        universe: int = 1_000_000,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        width: int | None = None,
+        depth: int | None = None,
+        samples: int | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        sizes = {"width": width, "depth": depth, "samples": samples}
+        wanted = accuracy(epsilon, delta, DEFAULT_ACCURACY, **sizes) or DEFAULT_ACCURACY
+        if any(size is None for size in sizes.values()):
+            k, universe = _checked_k(real("k", k)), whole("universe", universe, 1, MAX_UNIVERSE)
+            for name, size in zip(sizes, _sizes(k, universe, *wanted), strict=True):
+                if sizes[name] is None:
+                    sizes[name] = size
+        self._configure(k=k, universe=universe, **sizes, seed=seed)
+
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        """A cell is a scaled counter and a plain one."""
+        return self.depth, self.width, 2
+
+    def _footprint(self) -> int:
+        _checked_k(self.k)
+        return 16 * self.depth * self.width
+
+    @property
+    def _order(self) -> float:
+        return self.k
+
+    def _log_norm(self, state: Counters, risk: float) -> tuple[float, float, float]:
+        # A median is too high, or too low, only if half of the rows are.
+        risk = min(2 * row_risk(self.depth, risk / 2), 0.5)
+        rows = np.sort([log_moment(row, self.k, self.samples, risk) for row in state], axis=0)
+        low, high = rows[(self.depth - 1) // 2] / self.k, rows[self.depth // 2] / self.k
+        return (low[0] + high[0]) / 2, low[1], high[2]
+
+    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+        return add_counters(self, mine, theirs, sign)
+
+    def _read(self, reader: Reader, total: Any) -> Counters:
+        return reader.reals(2 * self.depth * self.width).reshape(self._shape)
+
+
+@exported
+class HighMomentSketch(HighMomentKernel, HighMomentDesign):
+    """Estimate a frequency moment F_k, or the Lk norm, for k > 2, on streams with deletions.
+
+    Each key's weight is scaled by a random factor and added to one cell a row. The cells that
+    stand out are a sample of the keys, drawn in proportion to their part in F_k. Weights are
+    real, and may be negative.
+
+    No sketch of these moments can be small: memory grows as ``universe ** (1 - 2/k)``. At k = 3
+    and the default accuracy it is less than exact counts take from about 130,000 keys on, and at
+    k = 4 from about 2 million. For k up to 2 use `StableSketch`; for a skewed stream without
+    deletions, `AMSSampler` is far smaller.
+
+    Parameters
+    ----------
+    k
+        Above 2 and at most 32, not necessarily whole.
+    universe
+        The most keys that have a non-zero net weight when you ask. They may be any keys. Past
+        that number, a flat stream's estimate is too high and its interval widens downwards.
+    epsilon, delta
+        With probability ``1 - delta``, `moment` is within a factor ``1 ± epsilon``, and `norm`
+        within about ``1 ± epsilon / k``. They are 0.25 and 0.05 by default.
+    width, depth, samples
+        The sizes instead: cells of 16 bytes in a row, rows, and the cells that a row's estimate
+        rests on. Any left out is as for the default accuracy.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> skew = HighMomentSketch(3, universe=1000)
+    >>> skew.update({"a": 3, "b": -4, "c": 5})
+    >>> round(skew.moment()), round(skew.norm())
+    (216, 6)
+    """

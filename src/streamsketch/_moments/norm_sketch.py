@@ -1,0 +1,49 @@
+"""What the two sketches of Lp norms share: real weights, and one answer in two forms."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._core.counters import Counters
+from .._core.estimate import Estimate, between, exact
+from .._core.sketch import CountingSketch, Linear
+from .._core.stream import Writer
+from .._core.tails import modelled_risk
+
+
+class NormSketch(Linear[Counters], CountingSketch[Counters]):
+    @property
+    def _real(self) -> bool:
+        return True
+
+    @property
+    @abstractmethod
+    def _order(self) -> float:
+        """The p of the norm."""
+
+    @abstractmethod
+    def _log_norm(self, state: Counters, risk: float) -> tuple[float, float, float]:
+        """The logarithms of the norm and of its bounds, since a power of it may overflow."""
+
+    def _power_of_norm(self, power: float, confidence: float) -> Estimate:
+        risk = modelled_risk(confidence)
+        state = self._snapshot().state
+        if not state.any():
+            return exact(0)
+        logs = np.array(self._log_norm(state, risk))
+        with np.errstate(over="ignore", under="ignore"):
+            value, lower, upper = np.exp(power * logs).tolist()
+        return between(value, lower, upper, confidence)
+
+    def norm(self, *, confidence: float = 0.95) -> Estimate:
+        """The norm of the keys' net weights: the p-th (or k-th) root of `moment`."""
+        return self._power_of_norm(1, confidence)
+
+    def moment(self, *, confidence: float = 0.95) -> Estimate:
+        """The sum over keys of the net weight's absolute value to the power p (or k)."""
+        return self._power_of_norm(self._order, confidence)
+
+    def _write(self, writer: Writer, state: Counters) -> None:
+        writer.reals(state)

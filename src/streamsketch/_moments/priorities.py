@@ -1,0 +1,109 @@
+"""F_k from one row of `HighMomentSketch`, and how wide that row has to be.
+
+A key of net weight x is scaled to x / E^(1/k), which passes a threshold t with probability
+``1 - exp(-(x/t)^k)``. The cells past t are thus a sample of keys, drawn nearly in proportion to
+their part in F_k, and each cell's plain counter tells its key's x. Dividing each x^k by its
+probability makes the sum unbiased, but for the other keys that share a cell. They are the noise.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core.counters import Counters
+from .._core.tails import normal_margin
+
+# The effect of collisions is tried on this many of the heaviest cells, this many times.
+HEAVIEST = 256
+TRIALS = 1000
+# Relative error that the logarithms and the variates' rounding may add to an exact answer.
+ROUNDING = 1e-9
+
+
+def row_shape(k: float, universe: int, epsilon: float, risk: float) -> tuple[float, float]:
+    """The (width, samples) at which a row is within ε but for `risk`, not yet rounded."""
+    ratio = normal_margin(max(risk / 2, 1e-300)) / math.log1p(epsilon)
+    samples = min(max(ratio * ratio, 16), universe)
+    # The flat stream is the worst: it has the most noise beside its threshold.
+    threshold = (universe / samples) ** (1 / k)
+    noise = universe * min(math.gamma(1 - 2 / k), 1 + math.log(universe / samples))
+    # The squared ratio of threshold to noise must keep the bias small enough to correct, and
+    # noise alone from reaching the threshold in any cell.
+    clearance = max(k * (k + 1) / (1.2 * epsilon), 2 * math.log(universe) * (1 - 2 / k) + 24)
+    width = clearance * noise / threshold**2
+    # Noise is not normal while a few equal keys in one cell can pass the threshold by themselves.
+    for crowd in range(2, math.ceil(k) + 2):
+        keys = min(universe, samples * (1.25 * crowd) ** k)
+        excess = crowd**k / math.factorial(crowd) / 2 ** (crowd - 1)
+        width = max(width, keys * (4 * excess / epsilon) ** (1 / (crowd - 1)))
+    # In a short stream one collision is too many; and with none, any stream is estimated well.
+    few = min(universe, 2**k / epsilon)
+    return min(max(width, few * few / 2 / risk), universe * universe / risk), samples
+
+
+def _shares(sizes: Counters, threshold: float, k: float) -> tuple[Counters, Counters]:
+    """What sampled keys of these sizes stand for in F_k, in two parts: themselves, and others."""
+    if not threshold:
+        return sizes**k, np.zeros_like(sizes)
+    rates = np.maximum((np.minimum(sizes, 8 * threshold) / threshold) ** k, 1e-300).clip(max=700)
+    return sizes**k, threshold**k * rates / np.expm1(rates)
+
+
+def _inflation(noise: Counters, threshold: float, k: float) -> float:
+    """The fraction by which noise swells the number of light keys past the threshold.
+
+    There are more keys just below it than just above, so symmetric noise carries more in than
+    out. What a key meets in its cell is distributed as any other cell is.
+    """
+    shifts = noise[noise < threshold / 2] / threshold if threshold else noise[:0]
+    return float(np.sum((1 - shifts) ** -k + (1 + shifts) ** -k - 2)) / 2 / len(noise)
+
+
+def _collision_margin(
+    plain: Counters, sample: Counters, threshold: float, k: float, risk: float
+) -> float:
+    """How far other keys in the sampled cells move the sum, found by adding other cells to them."""
+    heaviest = sample[np.argsort(np.abs(plain[sample]), kind="stable")[-HEAVIEST:]]
+    # Cells are independent, so any fixed pattern of offsets picks partners at random.
+    offsets = np.arange(TRIALS * len(heaviest)).reshape(TRIALS, -1) * 1_000_003
+    partners = (heaviest + 1 + offsets % max(len(plain) - 1, 1)) % len(plain)
+    before = np.add(*_shares(np.abs(plain[heaviest]), threshold, k)).sum()
+    after = np.add(*_shares(np.abs(plain[heaviest] + plain[partners]), threshold, k)).sum(axis=1)
+    changes = np.abs(after - before)
+    if risk * TRIALS >= 5:
+        return float(np.quantile(changes, 1 - risk))
+    # Too far into the tail to see. Markov's inequality, with one trial's worth for the unseen.
+    return max(float(changes.max()), (float(changes.mean()) + before / len(plain)) / risk)
+
+
+def log_moment(row: Counters, k: float, samples: int, risk: float) -> Counters:
+    """The logarithms of a row's estimate of F_k and of its two bounds."""
+    scale = float(np.abs(row).max())
+    if not scale:
+        return np.full(3, -np.inf)
+    scaled, plain = np.abs(row[:, 0]) / scale, row[:, 1] / scale
+    threshold = float(np.partition(scaled, -samples - 1)[-samples - 1]) if samples < len(row) else 0
+    sample = np.flatnonzero(scaled > threshold)
+    if not len(sample):
+        return np.array([-np.inf, -np.inf, np.inf])
+    own, others = _shares(np.abs(plain[sample]), threshold, k)
+    inflation = _inflation(scaled, threshold, k)
+    # Only the keys that could have been missed are uncertain, or swollen by noise.
+    light = float(others.sum()) / (1 + inflation)
+    value = float(own.sum()) + light
+    deviation = math.sqrt(np.sum(others * (own + others))) / (1 + inflation)
+    margin = math.hypot(
+        normal_margin(risk) * deviation,
+        _collision_margin(plain, sample, threshold, k, risk),
+        light * inflation / 2,
+        value * ROUNDING,
+    )
+    ratio = margin / value if value else 0
+    lower, upper = value * math.exp(-min(ratio, 700)), value * math.exp(min(ratio, 700))
+    noise = math.sqrt(np.mean(np.square(scaled[scaled <= threshold]))) if threshold else 0
+    if threshold < noise * math.sqrt(2 * math.log(len(row))):
+        lower = 0
+    with np.errstate(divide="ignore"):
+        return np.log([value, lower, upper]) + k * math.log(scale)

@@ -1,0 +1,184 @@
+"""Indyk's sketch of Lp norms by p-stable projections."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import records
+from .._core.arguments import DEFAULT_DELTA, accuracy, real, size_for
+from .._core.counters import Counters
+from .._core.estimate import Estimate, between, exact
+from .._core.naming import exported
+from .._core.queries import PointQueries
+from .._core.refusals import overflow
+from .._core.settings import Real, Seed, Size
+from .._core.stream import Reader, require
+from .._core.tails import chi_square_ratio, modelled_risk, normal_margin
+from .._kernels.stable import StableKernel
+from . import stable_scale
+from .norm_sketch import NormSketch
+
+MIN_P = 0.1
+
+
+def _checked_p(p: float) -> float:
+    if p > 2:
+        raise ValueError(
+            f"p must be at most 2, not {p}: no law is stable there; use HighMomentSketch"
+        )
+    if p < MIN_P:
+        raise ValueError(
+            f"p must be at least {MIN_P}, not {p}: below that the counters outgrow float64; "
+            "to count the keys whose net weight is not zero, use TurnstileDistinct"
+        )
+    return p
+
+
+def _point_variance(share: float) -> float:
+    """Of a point query over the norm, times the size, for a key with this share of the norm."""
+    return (1 - share) ** 2 + 0.5
+
+
+def _size(p: float, epsilon: float, delta: float) -> int:
+    # The norm has the larger relative error below p = 1, and the moment above.
+    variance = _point_variance(-1) if p == 2 else stable_scale.law(p).variance / min(p, 1) ** 2
+    ratio = normal_margin(max(delta / 2, 1e-300)) / math.log1p(epsilon)
+    return size_for(variance * ratio * ratio)
+
+
+def _two_sum(first: Counters, second: Counters) -> tuple[Counters, Counters]:
+    """The rounded sum, and exactly what rounding left out."""
+    total = first + second
+    taken = total - first
+    return total, (first - (total - taken)) + (second - taken)
+
+
+def root_mean_square(values: Counters) -> float:
+    scale = float(np.abs(values).max())
+    return scale and scale * math.sqrt(np.mean(np.square(values / scale)))
+
+
+class StableDesign(PointQueries, NormSketch):
+    _FAMILY = 16
+    # Leaves room for the steps of an exact sum, and for a point query.
+    _COUNTER_LIMIT = 2.0**1015
+
+    p = Real("Which Lp norm is estimated.")
+    size = Size("Number of counters.", high=2**30)
+    seed = Seed()
+
+    def __init__(
+        self,
+        p: float = 1,
+        size: int | None = None,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (0.1, DEFAULT_DELTA), size=size):
+            size = _size(_checked_p(real("p", p)), *wanted)
+        self._configure(p=p, size=1024 if size is None else size, seed=seed)
+
+    def _footprint(self) -> int:
+        _checked_p(self.p)
+        return 16 * self.size
+
+    @property
+    def _order(self) -> float:
+        return self.p
+
+    def _log_norm(self, state: Counters, risk: float) -> tuple[float, float, float]:
+        if self.p < 2:
+            return stable_scale.log_scale(state[0], self.p, risk)
+        ratios = [chi_square_ratio(self.size, min(q, 1 - 1e-16)) for q in (1 - risk / 2, risk / 2)]
+        # The least float stands in for a mean that rounds to zero.
+        value = math.log(root_mean_square(state[0]) or math.ulp(0))
+        lower, upper = (value - math.log(ratio) / 2 if ratio else math.inf for ratio in ratios)
+        return value, lower, upper
+
+    def _check_gaussian(self) -> None:
+        if self.p != 2:
+            raise ValueError(
+                f"a StableSketch answers point queries only at p=2, and this one has p={self.p}; "
+                "build it with p=2, or use CountSketch"
+            )
+
+    def __getitem__(self, key: Any) -> Any:
+        """The estimated net weight of a key, at p = 2 only; 0 for a missing one."""
+        self._check_gaussian()
+        return super().__getitem__(key)
+
+    def query(self, keys: Any) -> NDArray[Any]:
+        """``s[key]`` for many keys, as an array. It takes the containers that `update` takes."""
+        self._check_gaussian()
+        return super().query(keys)
+
+    def estimate(self, key: Any, *, confidence: float = 0.95) -> Estimate:
+        """``s[key]`` with its interval, whose width is about ``5.5 * norm / sqrt(size)``."""
+        self._check_gaussian()
+        deviations = normal_margin(modelled_risk(confidence))
+        if records.encode(key) is None:
+            return exact(0)
+        with self._lock:
+            value, norm = self[key], self.norm(confidence=confidence)
+        if not norm:
+            return exact(0)
+        share = min(max(value / norm, -1), 1)
+        margin = deviations * norm.upper * math.sqrt(_point_variance(share) / self.size)
+        return between(value, value - margin, value + margin, confidence)
+
+    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+        with np.errstate(over="ignore", invalid="ignore"):
+            high, left_out = _two_sum(mine[0], sign * theirs[0])
+            merged = np.array(_two_sum(high, mine[1] + sign * theirs[1] + left_out))
+            if not (np.abs(merged[0]) <= self._COUNTER_LIMIT).all():
+                raise overflow(self)
+        return merged
+
+    def _read(self, reader: Reader, total: Any) -> Counters:
+        state = reader.reals(2 * self.size).reshape(2, self.size)
+        require(np.abs(state).max() <= self._COUNTER_LIMIT, "a counter is out of range")
+        require((state[0] + state[1] == state[0]).all(), "a counter's two parts overlap")
+        return state
+
+
+@exported
+class StableSketch(StableKernel, StableDesign):
+    """Estimate an Lp norm for p up to 2, such as the L1 distance between two streams.
+
+    Each counter sums every weight times a p-stable variate that is computed from the key's hash:
+    Cauchy at p = 1, Gaussian at 2. It is then itself such a variate times the norm. Weights are
+    real, and may be negative. At p = 2 the sketch also answers point queries.
+
+    An update touches every counter, and a counter takes 16 bytes. For p = 2, `CountSketch` is far
+    faster; for p > 2 use `HighMomentSketch`, and for p = 0 `TurnstileDistinct`.
+
+    Parameters
+    ----------
+    p
+        From 0.1 to 2. With whole weights, deletions leave no trace as long as the norm that
+        remains is over 1e-24 of the largest that the sketch ever held; with others, 1e-12.
+    size
+        The number of counters, 1024 by default. `moment` has a relative standard error of at
+        most ``1.6 / sqrt(size)``, and `norm` of that over p.
+    epsilon, delta
+        Instead of `size`. With probability ``1 - delta``, `norm` and `moment` are within a factor
+        ``1 ± epsilon``, and a point query within ``epsilon * norm``. If only one is given, the
+        other is 0.1 or 0.01.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> today, yesterday = StableSketch(1), StableSketch(1)
+    >>> today.update({"a": 5, "b": 1.5})
+    >>> yesterday.update({"a": 2, "b": 1.5, "c": 4})
+    >>> distance = (today - yesterday).norm()
+    >>> distance.lower <= 3 + 4 <= distance.upper
+    True
+    """
