@@ -1,0 +1,24 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def draw(
+    seed: int, purpose: int, features: int, components: int, order: int
+) -> tuple[NDArray[np.float32], NDArray[np.uint32]]: ...
+def project_dense(
+    signs: NDArray[np.float32],
+    picks: NDArray[np.uint32],
+    order: int,
+    rows: NDArray[Any],
+    out: NDArray[Any],
+) -> None: ...
+def project_sparse(
+    signs: NDArray[np.float32],
+    picks: NDArray[np.uint32],
+    order: int,
+    starts: NDArray[np.int64],
+    features: NDArray[np.int64],
+    values: NDArray[Any],
+    out: NDArray[Any],
+) -> None: ...

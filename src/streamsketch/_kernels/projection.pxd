@@ -1,0 +1,8 @@
+# What the three projections share.
+#
+# Their functions trust their arguments, which `_projection.rows` has checked. Sparse rows come as
+# `starts`, `features` and `values`, the arrays of the CSR format.
+
+ctypedef fused real:
+    float
+    double

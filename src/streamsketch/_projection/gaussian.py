@@ -1,0 +1,78 @@
+"""The dense Gaussian projection."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._core.naming import exported
+from .._kernels import gaussian_projection as kernel
+from .design import BLOCK, Projection, run_spans
+from .rows import Compressed, Reals
+
+
+class GaussianDesign(Projection):
+    _PURPOSE = 67
+    # BLAS repacks the whole matrix for each block of rows.
+    _BATCH = 1024
+
+    def _footprint(self) -> int:
+        return 8 * self.n_features * self.n_components
+
+    @property
+    def _costs(self) -> tuple[int, int]:
+        return self.n_components // 16 + 1, self.n_components // 4 + 1
+
+
+@exported
+class GaussianProjection(GaussianDesign):
+    """Shorten vectors and keep their distances, with the guarantee of `jl_dimension`.
+
+    The matrix has independent normal entries of variance ``1 / n_components``. For every vector,
+    the squared length changes by a chi-square factor of mean 1 and variance ``2 / n_components``.
+
+    The matrix is drawn at the first `transform` and kept, in the type of the input; a pickle
+    holds only the settings. A dense row costs ``n_features * n_components`` multiplications in
+    BLAS. `HadamardProjection` is far quicker on long dense rows, `SparseProjection` on sparse
+    ones, and neither stores a matrix.
+
+    Parameters
+    ----------
+    n_features, n_components
+        The length of a vector before and after.
+    seed
+        Equal settings give the same matrix everywhere. None draws a fresh seed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> projection = GaussianProjection(10_000, 400)
+    >>> short = projection.transform(np.ones(10_000))  # of length 100
+    >>> short.shape, bool(90 < np.linalg.norm(short) < 110)
+    ((400,), True)
+    """
+
+    def _allocate(self) -> None:
+        self._matrices: dict[type, Reals] = {}
+        self._drawing = threading.RLock()
+
+    def _prepare(self, dtype: type[np.floating[Any]], threads: int) -> None:
+        with self._drawing:
+            if dtype in self._matrices:
+                return
+            matrix = np.empty((self.n_features, self.n_components), dtype)
+
+            def draw(start: int, stop: int) -> None:
+                kernel.draw(self.seed, self._PURPOSE, start, matrix[start:stop])
+
+            starts = range(0, self.n_features, BLOCK // self.n_components + 1)
+            run_spans(draw, [*starts, self.n_features], threads)
+            self._matrices[dtype] = matrix
+
+    def _project_dense(self, rows: Reals, out: Reals) -> None:
+        np.matmul(rows, self._matrices[out.dtype.type], out=out)
+
+    def _project_sparse(self, rows: Compressed, out: Reals) -> None:
+        kernel.project_sparse(self._matrices[out.dtype.type], *rows, out)

@@ -1,0 +1,84 @@
+"""The sparse projection of Kane and Nelson."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.arguments import whole
+from .._core.naming import exported
+from .._core.settings import Size
+from .._kernels import sparse_projection as kernel
+from .design import Projection
+from .rows import Compressed, Reals
+
+
+class SparseDesign(Projection):
+    _PURPOSE = 68
+
+    nonzeros = Size("How many components each feature adds to.")
+
+    def __init__(
+        self,
+        n_features: int,
+        n_components: int,
+        *,
+        nonzeros: int | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if nonzeros is None:
+            nonzeros = min(8, whole("n_components", n_components))
+        self._configure(
+            n_features=n_features, n_components=n_components, nonzeros=nonzeros, seed=seed
+        )
+
+    def _footprint(self) -> int:
+        if self.nonzeros > self.n_components:
+            raise ValueError(
+                f"nonzeros must be at most n_components ({self.n_components}), not {self.nonzeros}"
+            )
+        return 8 * (self.nonzeros + 1)
+
+    @property
+    def _costs(self) -> tuple[int, int]:
+        return self.nonzeros, self.nonzeros
+
+
+@exported
+class SparseProjection(SparseDesign):
+    """Shorten sparse vectors and keep their distances, at `nonzeros` additions for each value.
+
+    The components are cut into `nonzeros` blocks, and a feature adds ``±1 / sqrt(nonzeros)`` to
+    one component of each. The matrix is never stored, so `n_features` costs nothing.
+
+    A squared length is unbiased, with a relative variance of at most about ``2 / n_components``,
+    as under `GaussianProjection`. Large errors are likelier for vectors that a few features
+    dominate: each block in which two of them meet moves it by up to ``1 / nonzeros``. For long
+    dense rows, `HadamardProjection` is quicker.
+
+    Parameters
+    ----------
+    n_features, n_components
+        The length of a vector before and after.
+    nonzeros
+        8 by default, or `n_components` if that is less. More is slower and has lighter tails.
+    seed
+        Equal settings give the same matrix everywhere. None draws a fresh seed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> projection = SparseProjection(1000, 64, nonzeros=4)
+    >>> short = projection.transform(np.eye(1000)[7])
+    >>> np.abs(short[short != 0]).tolist()
+    [0.5, 0.5, 0.5, 0.5]
+    """
+
+    def _allocate(self) -> None:
+        edges = np.arange(self.nonzeros + 1, dtype=np.int64) * self.n_components // self.nonzeros
+        self._edges = edges.view(np.uint64)
+
+    def _project_dense(self, rows: Reals, out: Reals) -> None:
+        kernel.project_dense(self.seed, self._PURPOSE, self._edges, rows, out)
+
+    def _project_sparse(self, rows: Compressed, out: Reals) -> None:
+        kernel.project_sparse(self.seed, self._PURPOSE, self._edges, *rows, out)
