@@ -1,0 +1,109 @@
+"""The random projections as a scikit-learn transformer."""
+
+import typing as _typing
+
+import numpy as _np
+
+from ._core import arguments as _arguments
+from ._core.extras import needing as _needing
+from ._projection import gaussian as _gaussian
+from ._projection import hadamard as _hadamard
+from ._projection import sparse as _sparse
+
+with _needing("sklearn", "streamsketch.sklearn"):
+    from sklearn import base as _base
+    from sklearn.utils.validation import check_is_fitted as _check_is_fitted
+    from sklearn.utils.validation import check_random_state as _check_random_state
+    from sklearn.utils.validation import validate_data as _validate_data
+
+__all__ = ["RandomProjection"]
+
+_METHODS = {
+    "gaussian": _gaussian.GaussianProjection,
+    "sparse": _sparse.SparseProjection,
+    "hadamard": _hadamard.HadamardProjection,
+}
+
+
+class RandomProjection(
+    _base.ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    _base.TransformerMixin,  # type: ignore[misc]
+    _base.BaseEstimator,  # type: ignore[misc]
+):
+    """Reduce the number of features and keep the distances between samples.
+
+    `fit` learns only the number of features, and a fitted transformer pickles to a few hundred
+    bytes, because its matrix follows from a seed. Input may be dense or sparse; output is dense,
+    and float32 for float32.
+
+    Parameters
+    ----------
+    n_components : int, default=100
+        The number of features that come out. `streamsketch.jl_dimension` says how many are enough.
+    method : {"gaussian", "sparse", "hadamard"}, default="gaussian"
+        Picks `GaussianProjection`, `SparseProjection` or `HadamardProjection`.
+    random_state : int, RandomState, Generator or None, default=None
+        An integer is the projection's seed. Otherwise each `fit` draws a seed from the given
+        generator, or for None from NumPy's global one.
+
+    Attributes
+    ----------
+    projection_
+        The projection in use.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> reducer = RandomProjection(16, method="hadamard", random_state=0)
+    >>> reducer.fit_transform(np.ones((5, 1000))).shape
+    (5, 16)
+    >>> reducer.projection_
+    HadamardProjection(n_features=1000, n_components=16, seed=0)
+    """
+
+    def __init__(
+        self, n_components: int = 100, method: str = "gaussian", random_state: _typing.Any = None
+    ) -> None:
+        self.n_components = n_components
+        self.method = method
+        self.random_state = random_state
+
+    def fit(self, X: _typing.Any, y: object = None) -> _typing.Self:
+        """Choose a projection for the features of `X`. `y` is ignored."""
+        if not isinstance(self.method, str) or self.method not in _METHODS:
+            raise ValueError(
+                f"method must be one of {', '.join(map(repr, _METHODS))}, "
+                f"not {_arguments.show(self.method)}"
+            )
+        # scikit-learn cannot look for NaN in these two sparse formats, and would warn.
+        checkable = not (hasattr(type(X), "tocsr") and X.format in ("dok", "lil"))
+        X = _validate_data(self, X, accept_sparse=True, ensure_all_finite=checkable)
+        self.projection_ = _METHODS[self.method](X.shape[1], self.n_components, seed=self._seed())
+        return self
+
+    def transform(self, X: _typing.Any) -> _typing.Any:
+        """Project each sample of `X`."""
+        _check_is_fitted(self, "projection_")
+        # The projection finds NaN without a pass of its own, and converts sparse formats safely.
+        X = _validate_data(self, X, accept_sparse=True, ensure_all_finite=False, reset=False)
+        return self.projection_.transform(X)
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, int | _np.integer):
+            return _arguments.whole("random_state", self.random_state, 0, 2**64 - 1)
+        source = self.random_state
+        if not isinstance(source, _np.random.Generator):
+            source = _check_random_state(source)
+        return int.from_bytes(source.bytes(8), "little")
+
+    @property
+    def _n_features_out(self) -> int:
+        return int(self.projection_.n_components)
+
+    def __sklearn_tags__(self) -> _typing.Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
