@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .._kernels.column import Column
-from .._readers.sources import objects_of
 from .._readers.weighted import Weights, open_weighted
 from .arguments import worker_count
 from .threads import run_threads
@@ -43,12 +41,7 @@ class Piece(NamedTuple):
 
     def feed(self, kernel: Any, rehearse: bool = False) -> float:
         """Count the rows. A rehearsal only checks them, and gives their mass."""
-        mass: float
-        if self.keys.holds_objects:
-            keys = objects_of(self.keys, self.start, self.stop)
-            _, mass = kernel._drain(keys, self.weights, self.first_weight, self.position, rehearse)
-        else:
-            mass = kernel._feed(*self, rehearse)
+        mass: float = kernel._feed(*self, rehearse)
         return mass
 
     def feed_in_slices(self, kernel: Any) -> Iterator[None]:
@@ -146,7 +139,7 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
     shares = list(batch.cut(-(-batch.stop // threads)))
     parts = [kernel._blank() for _ in shares]
     try:
-        run_threads(list(itertools.starmap(Piece.feed_in_slices, zip(shares, parts, strict=True))))
+        run_threads(list(map(Piece.feed_in_slices, shares, parts)))
     except (TypeError, ValueError, OverflowError):
         return False
     with kernel._lock:

@@ -117,6 +117,8 @@ def _encode_scalar(key: Any) -> bytes | None:
     name = kind.__qualname__
     if kind.__module__ != "builtins":
         name = f"{kind.__module__}.{name}"
+    if hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__"):
+        raise TypeError(f"cannot use a whole {name} as one key; call update once for each batch")
     raise TypeError(
         f"cannot use a value of type {name} as a key; convert it to a number, str, bytes, date, "
         "datetime, timedelta, UUID or a tuple of those"

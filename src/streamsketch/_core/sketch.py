@@ -204,6 +204,9 @@ class Sketch(Configured, Generic[State]):
         """The sketch in the versioned, checksummed format that `from_bytes` reads."""
         with self._lock:
             settings, snapshot = self._settings, self._snapshot()
+        return self._image(settings, snapshot)
+
+    def _image(self, settings: dict[str, Any], snapshot: Snapshot[State]) -> bytes:
         writer = Writer()
         for name, field in self._FIELDS.items():
             field.write(writer, settings[name])

@@ -133,8 +133,8 @@ class CountMinDesign(PointQueries, Table):
         if self.conservative:
             # A key above the noise has raised its counters itself, and is counted almost exactly.
             low, typical = 0, (typical if least <= high else 0)
-        # A minimum below the plausible overshoot is rare, and then bounds the count by itself.
-        upper = least - low if least >= low else least
+        # Only if the key's own cells lie above `low` is that a quantile of other cells alone.
+        upper = least - low if least > low else least
         return between(max(least - typical, 0), max(least - high, 0), upper, confidence)
 
     def _overshoot(self, confidence: float) -> tuple[float, float, float]:
@@ -145,9 +145,9 @@ class CountMinDesign(PointQueries, Table):
         def rank(chance_above: float) -> float:
             return (1 - math.pow(chance_above, 1 / self.depth)) * (cells.size + 1)
 
-        # Ranks are rounded outwards, and allow for the key's own cells being in the sample.
+        # The ends are rounded outwards. The median must not be one of the key's own cells.
         ranks = [
-            math.floor(rank(1 - tail)) - self.depth,
+            math.floor(rank(1 - tail)),
             min(round(rank(0.5)), cells.size - self.depth),
             math.ceil(rank(tail)),
         ]

@@ -23,7 +23,9 @@ cdef struct KeptKey:
 
 
 cdef inline const uint8_t* kept_record(const KeptKey* key) noexcept nogil:
-    return key.bytes.long_record if key.size > SHORT_RECORD else &key.bytes.short_record[0]
+    if key.size > SHORT_RECORD:
+        return key.bytes.long_record
+    return key.bytes.short_record
 
 
 cdef inline size_t kept_extra_bytes(const KeptKey* key) noexcept nogil:

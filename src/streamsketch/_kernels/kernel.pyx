@@ -25,6 +25,7 @@ from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE
 from .weights cimport is_negative, is_zero, sum_fits
 
 from streamsketch._core import feeding, refusals
+from streamsketch._readers.sources import objects_of
 
 cdef object ONE = 1
 cdef Weight WHOLE_ONES[BLOCK]
@@ -111,8 +112,9 @@ cdef inline void count_missing(Kernel kernel, const Weight* weight) noexcept nog
         kernel.missing += min(times, INT64_MAX - kernel.missing)
 
 
-cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, size_t max_key_bytes,
+cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, Py_ssize_t max_key_bytes,
                  uint8_t* status) noexcept nogil:
+    """Find the rows whose records a kernel could not fetch, or could not recover."""
     cdef Py_ssize_t i
     cdef Buffer buffer
     open_buffer(&buffer)
@@ -120,8 +122,9 @@ cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, size_t max_k
         if status[i] == OK:
             buffer.size = 0
             status[i] = column.encode(start + i, &buffer)
-            if status[i] == OK and not is_recoverable(buffer.data, max_key_bytes):
-                status[i] = KEY_NOT_RECOVERABLE
+            if status[i] == OK and max_key_bytes >= 0:
+                if not is_recoverable(buffer.data, max_key_bytes):
+                    status[i] = KEY_NOT_RECOVERABLE
     close_buffer(&buffer)
 
 
@@ -340,7 +343,7 @@ cdef class Kernel(Lookup):
 
     def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, Column weights,
               Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
-        """Count rows `start` to `stop` without the GIL. The caller holds the lock.
+        """Count rows `start` to `stop`, without the GIL if it can. The caller holds the lock.
 
         Row `start` has weight number `first_weight`, and stands at `position` in the stream.
         """
@@ -352,6 +355,11 @@ cdef class Kernel(Lookup):
         cdef Block block
         if stop > keys.length or (weighted and first_weight + stop - start > weights.length):
             raise IndexError("rows beyond the end of a column")
+        if keys.holds_objects:
+            objects = objects_of(keys, start, stop)
+            return self._drain(objects, weights, first_weight, position, rehearse)[1]
+        cdef bint screened = self.max_key_bytes >= 0 and not keys.all_int64
+        screened |= rehearse and self.keeps_keys and keys.fallible
         block.all_int64 = keys.all_int64
         block.fetch = fetch_row
         block.source = <void*>keys
@@ -360,7 +368,7 @@ cdef class Kernel(Lookup):
                 count = min(stop - row, BLOCK)
                 memset(rows.key_status, OK, count)
                 keys.hash_rows(row, count, &self.seeds, rows.fingerprints, rows.key_status)
-                if self.max_key_bytes >= 0 and not keys.all_int64:
+                if screened:
                     screen(keys, row, count, self.max_key_bytes, rows.key_status)
                 if weighted:
                     self.weigh(weights, first_weight + row - start, count, rows.weights,

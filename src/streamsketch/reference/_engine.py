@@ -41,6 +41,13 @@ def _at(position: int) -> Iterator[None]:
         raise
 
 
+def _values(column: Column, position: int) -> Iterator[Any]:
+    for row in range(column.length):
+        with _at(position + row):
+            (value,) = column.values(row, row + 1)
+        yield value
+
+
 class TwinLookup(Configured):
     """Maps keys to numbers through `_answer`."""
 
@@ -69,7 +76,7 @@ class TwinLookup(Configured):
         return np.array(answers, np.float64 if getattr(self, "_real", False) else np.int64)
 
     def _ask_column(self, column: Column, position: int) -> NDArray[Any]:
-        return self._ask_objects(objects_of(column), position)
+        return self._ask_objects(_values(column, position), position)
 
 
 class Twin(TwinLookup, Sketch[State]):
@@ -162,7 +169,7 @@ class Twin(TwinLookup, Sketch[State]):
             for batch in source.batches:
                 with undone_on_error(self):
                     taken = weighing.take(batch.length)
-                    position = self._add_each(objects_of(batch), taken, position)
+                    position = self._add_each(_values(batch, position), taken, position)
                     if source.is_whole:
                         weighing.finish(position)
             weighing.finish(position)

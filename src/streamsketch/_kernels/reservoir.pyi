@@ -1,0 +1,11 @@
+from typing import Any
+
+from typing_extensions import disjoint_base
+
+from .kernel import Kernel
+
+@disjoint_base
+class ReservoirKernel(Kernel):
+    def _allocate(self) -> None: ...
+    def _export(self) -> Any: ...
+    def _held_bytes(self) -> int: ...

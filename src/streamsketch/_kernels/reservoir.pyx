@@ -1,0 +1,287 @@
+"""A weighted reservoir that skips (Efraimidis and Spirakis).
+
+Each item has a priority, an exponential variate over its weight, and the `size` least are kept.
+Once the reservoir is full, the weight that passes before some item beats the worst kept priority
+is exponential too, so it is drawn once and counted down.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_MAX
+from libc.math cimport floor, isinf
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy
+
+from .block cimport BLOCK, Weight
+from .column cimport Column
+from .elementary cimport next_exponential
+from .kernel cimport Kernel
+from .lock cimport Lock
+from .machine cimport allocate, reallocate, release
+from .mixing cimport next_fraction, start_words
+from .objects cimport weigh_object
+from .status cimport OK, OVERFLOW, WEIGHT_NEGATIVE
+
+import itertools
+
+from streamsketch._core import refusals
+from streamsketch._readers.sources import objects_of
+
+cdef object END = object()
+# Below this, adding or subtracting ones is exact, so many can be taken in one step.
+cdef double EXACT = 2.0 ** 52
+
+
+cdef struct Entry:
+    double priority
+    double weight
+    # Breaks ties, so that nothing depends on the layout of the heap.
+    uint64_t arrival
+    Py_ssize_t slot
+
+
+cdef inline bint is_worse(const Entry* a, const Entry* b) noexcept nogil:
+    if a.priority == b.priority:
+        return a.arrival > b.arrival
+    return a.priority > b.priority
+
+
+cdef inline void sift_up(Entry* heap, Py_ssize_t place, Entry entry) noexcept nogil:
+    while place and is_worse(&entry, &heap[(place - 1) // 2]):
+        heap[place] = heap[(place - 1) // 2]
+        place = (place - 1) // 2
+    heap[place] = entry
+
+
+cdef inline void replace_worst(Entry* heap, Py_ssize_t count, Entry entry) noexcept nogil:
+    # A new priority usually belongs near the leaves: go all the way down, then back up.
+    cdef Py_ssize_t place = 0, child = 1
+    while child < count:
+        if child + 1 < count:
+            child += is_worse(&heap[child + 1], &heap[child])
+        heap[place] = heap[child]
+        place, child = child, 2 * child + 1
+    sift_up(heap, place, entry)
+
+
+cdef inline int pause(Py_ssize_t step) except -1:
+    """Let Ctrl-C and other threads in, every so many steps."""
+    if step % BLOCK == 0:
+        if step % (64 * BLOCK) == 0:
+            with nogil:
+                pass
+        PyErr_CheckSignals()
+    return 0
+
+
+cdef object item_at(Column column, Py_ssize_t row):
+    return column.values(row, row + 1)[0] if column.holds_objects else column.value(row)
+
+
+cdef class ReservoirKernel(Kernel):
+    cdef Py_ssize_t limit
+    # A heap with the worst priority on top. It grows with the sample.
+    cdef Entry* heap
+    cdef Py_ssize_t room
+    cdef list items
+    cdef uint64_t arrivals
+    cdef uint64_t generator
+    # Weight to pass before the next item is taken; 0 while the reservoir fills.
+    cdef double skip
+    cdef object merged_seeds
+
+    def _allocate(self):
+        self.limit = self.size
+        self.items = []
+        self.merged_seeds = ()
+        self.generator = start_words(self.seed, self._FAMILY)
+        self.prepare(0, 1)
+
+    def __dealloc__(self):
+        release(self.heap)
+
+    cdef object admit(self, item, double weight):
+        """Take an item heavier than `skip`. Gives what it displaced, to drop outside the lock."""
+        cdef Py_ssize_t count = len(self.items), room = min(self.limit, 2 * self.room + 8)
+        cdef Entry entry = Entry(0, weight, self.arrivals, count)
+        cdef Entry* grown
+        cdef double worst
+        displaced = None
+        if count < self.limit:
+            if count == self.room:
+                grown = <Entry*>reallocate(self.heap, room * sizeof(Entry))
+                if grown == NULL:
+                    raise MemoryError
+                self.heap, self.room = grown, room
+            self.items.append(item)
+            entry.priority = min(next_exponential(&self.generator) / weight, DBL_MAX)
+            sift_up(self.heap, count, entry)
+        else:
+            # Seen as Poisson points over the item's weight, its priority is the least of the
+            # point that ended the skip and of those in the weight that is left.
+            worst = self.heap[0].priority
+            entry.priority = next_fraction(&self.generator) * worst
+            entry.priority = min(
+                entry.priority, next_exponential(&self.generator) / (weight - self.skip)
+            )
+            if entry.priority < worst:
+                entry.slot = self.heap[0].slot
+                displaced = self.items[entry.slot]
+                self.items[entry.slot] = item
+                replace_worst(self.heap, count, entry)
+        self.arrivals += 1
+        self.total.real += weight
+        if len(self.items) == self.limit:
+            self.skip = min(next_exponential(&self.generator) / self.heap[0].priority, DBL_MAX)
+        return displaced
+
+    cdef inline bint passes(self, double weight) noexcept nogil:
+        """Count a weight if it is skipped."""
+        if weight > self.skip:
+            return False
+        self.skip -= weight
+        self.total.real += weight
+        return True
+
+    cdef Py_ssize_t pass_units(self, Py_ssize_t most) noexcept nogil:
+        """Skip some of the next `most` items of weight 1, and give how many."""
+        cdef Py_ssize_t passed = 0
+        cdef double total = self.total.real
+        if self.skip < EXACT and total + min(self.skip, most) < EXACT and total == floor(total):
+            passed = <Py_ssize_t>min(self.skip, <double>most)
+            self.skip -= passed
+            self.total.real += passed
+            return passed
+        while passed < min(most, BLOCK) and self.passes(1):
+            passed += 1
+        return passed
+
+    cdef int offer(self, item, weight) except -1:
+        cdef Lock lock = self.ready_lock()
+        cdef Weight parsed
+        cdef int status = weigh_object(weight, True, &parsed)
+        if status == OK and parsed.real < 0:
+            status = WEIGHT_NEGATIVE
+        if status == OK:
+            if lock.is_needless() and self.total.real + parsed.real <= DBL_MAX:
+                if self.passes(parsed.real):
+                    return 0
+            lock.acquire()
+            try:
+                if isinf(self.total.real + parsed.real):
+                    status = OVERFLOW
+                elif not self.passes(parsed.real):
+                    item = self.admit(item, parsed.real)
+            finally:
+                lock.release()
+        if status != OK:
+            raise refusals.refusal(self, status, weight)
+        return 0
+
+    def add(self, key, weight=1):
+        """Offer one item, which may be any object, with a weight that is not negative."""
+        self.offer(key, weight)
+
+    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+        cdef Py_ssize_t count = 0
+        if weights is None and type(keys) in (list, tuple, range):
+            return self.jump_through(keys), 0.0
+        if isinstance(weights, Column):
+            weights = iter(objects_of(weights, first_weight))
+        elif weights is None:
+            weights = itertools.repeat(1)
+        for item in keys:
+            weight = next(weights, END)
+            if weight is END:
+                raise refusals.too_few_weights(position + count)
+            try:
+                self.offer(item, weight)
+            except (TypeError, ValueError, OverflowError) as error:
+                refusals.add_position(error, position + count)
+                raise
+            count += 1
+            pause(count)
+        return count, 0.0
+
+    cdef Py_ssize_t jump_through(self, sequence) except -1:
+        cdef Py_ssize_t row = 0, steps = 0, left
+        while row < len(sequence):
+            left = len(sequence) - row
+            self.lock.acquire()
+            row += self.pass_units(left)
+            self.lock.release()
+            if row < len(sequence):
+                self.offer(sequence[row], 1)
+                row += 1
+            steps += 1
+            pause(steps)
+        return row
+
+    def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, Column weights,
+              Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+        cdef Weight block[BLOCK]
+        cdef uint8_t status[BLOCK]
+        cdef Py_ssize_t i, count, row = start
+        cdef double total = self.total.real
+        if rehearse and keys.fallible and not keys.holds_objects:
+            self._ask_column(keys, position)
+        while weights is None and not rehearse:
+            row += self.pass_units(stop - row)
+            if row == stop:
+                break
+            if not self.passes(1):
+                self.admit(item_at(keys, row), 1)
+            row += 1
+        while weights is not None and row < stop:
+            count = min(stop - row, BLOCK)
+            self.weigh(weights, first_weight + row - start, count, block, status)
+            for i in range(count):
+                total += block[i].real
+                if status[i] or isinf(total):
+                    raise refusals.refusal(
+                        self,
+                        status[i] or OVERFLOW,
+                        weights.value(first_weight + row + i - start),
+                        position + row + i - start,
+                    )
+                if not rehearse and not self.passes(block[i].real):
+                    self.admit(item_at(keys, row + i), block[i].real)
+            row += count
+        # A rehearsal has checked the total itself, and nothing else can overflow.
+        return 0.0
+
+    def _has_room(self, double mass):
+        return True
+
+    def _export(self):
+        cdef Py_ssize_t i
+        cdef const Entry* heap = self.heap
+        # Making tuples can run a finaliser that feeds this reservoir, so they are made from a copy.
+        cdef Py_ssize_t count = len(self.items)
+        cdef bytes frozen = (<const char*>heap)[:count * sizeof(Entry)] if count else b""
+        items, generator, skip = self.items[:], self.generator, self.skip
+        cdef Entry entry
+        ranked = []
+        for i in range(count):
+            memcpy(&entry, <const char*>frozen + i * sizeof(Entry), sizeof(Entry))
+            ranked.append((entry.priority, entry.arrival, entry.weight, entry.slot))
+        ranked.sort()
+        kept = [(priority, weight, items[slot]) for priority, _, weight, slot in ranked]
+        return self._State(kept, generator, skip, self.merged_seeds)
+
+    def _import(self, state):
+        kept, generator, skip, merged_seeds = state
+        cdef Py_ssize_t i, count = len(kept)
+        items = [item for _, _, item in kept]
+        cdef Entry* heap = <Entry*>allocate(count * sizeof(Entry))
+        if heap == NULL:
+            raise MemoryError
+        # Worst first is a heap.
+        for i in range(count):
+            heap[count - 1 - i] = Entry(kept[i][0], kept[i][1], i, i)
+        release(self.heap)
+        self.heap, self.room, self.arrivals = heap, count, count
+        self.generator, self.skip, self.merged_seeds = generator, skip, merged_seeds
+        self.items = items
+
+    def _held_bytes(self):
+        return self.room * (sizeof(Entry) + sizeof(void*)) + 40 * len(self.merged_seeds)

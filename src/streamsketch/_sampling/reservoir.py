@@ -1,0 +1,206 @@
+"""Uniform and weighted samples without replacement."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import records
+from .._core.errors import IncompatibleSketchError
+from .._core.naming import exported
+from .._core.randomness import Generator
+from .._core.settings import Size
+from .._core.sketch import Sketch
+from .._core.stream import Reader, Writer, require
+from .._kernels.reservoir import ReservoirKernel
+from .sampler import Sampler
+
+# How many seeds of merged reservoirs are remembered, so that memory stays bounded.
+REMEMBERED_SEEDS = 256
+LARGEST = sys.float_info.max
+
+
+class Sample(NamedTuple):
+    # (priority, weight, item), least priority first.
+    kept: list[tuple[float, float, Any]]
+    generator: int
+    skip: float
+    merged_seeds: tuple[int, ...]
+
+
+def draw_skip(generator: Generator, worst: float) -> float:
+    """The weight to pass before an item beats the priority `worst`."""
+    variate = generator.exponential()
+    return min(variate / worst, LARGEST) if worst else LARGEST
+
+
+def _same_item(first: Any, second: Any) -> bool:
+    try:
+        return first is second or records.encode_item(first) == records.encode_item(second)
+    except (TypeError, ValueError):
+        if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+            return np.array_equal(first, second)
+        return bool(first == second)
+
+
+def _size_of(item: Any, depth: int = 0) -> int:
+    parts = item if type(item) is tuple and depth < 2 else ()
+    return sys.getsizeof(item, 0) + sum(_size_of(part, depth + 1) for part in parts)
+
+
+class ReservoirDesign(Sampler[Sample]):
+    _FAMILY = 4
+    _FOR_DELETIONS = "L0Sampler"
+    _State = Sample
+
+    size = Size("The most items that the sample holds.")
+
+    def __init__(self, size: int = 1000, *, seed: int | None = None) -> None:
+        self._configure(size=size, seed=seed)
+        self._unseeded = seed is None
+
+    @property
+    def _real(self) -> bool:
+        return True
+
+    def _footprint(self) -> int:
+        # Memory grows with the sample, not with `size`.
+        return 0
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the sketch holds now, with its items as `sys.getsizeof` sees them."""
+        return super().nbytes + sum(map(_size_of, self.sample()))
+
+    def sample(self) -> list[Any]:
+        """The sampled items: `size` of them, or all if the stream had fewer.
+
+        They are in the order of drawing, so the first n are a sample of n.
+        """
+        return [item for _, _, item in self._snapshot().state.kept]
+
+    def _combine(self, other: Sketch[Sample], sign: int) -> None:
+        self._check_compatible(other, "merge", ignore=("seed",))
+        with self._locked_with(other):
+            total = self._combined_total(other, sign)
+            mine, theirs = self._export(), other._export()
+            if other is self:
+                self._restore(total, 0, self._doubled(mine))
+            elif theirs.kept:
+                seeds = tuple({other._settings["seed"], *theirs.merged_seeds})
+                self._restore(total, 0, self._merged(mine, theirs._replace(merged_seeds=seeds), 1))
+
+    def _merged(self, mine: Sample, theirs: Sample, sign: int) -> Sample:
+        seeds = {*mine.merged_seeds, *theirs.merged_seeds} - {self.seed}
+        remembered = tuple(sorted(seeds)[:REMEMBERED_SEEDS])
+        if not mine.kept:
+            return theirs._replace(merged_seeds=remembered)
+        if shared := {self.seed, *mine.merged_seeds}.intersection(theirs.merged_seeds):
+            raise IncompatibleSketchError(
+                f"cannot merge Reservoir sketches that share a seed ({min(shared)}): they pick the "
+                "same positions, so the result would not be a random sample; build each with its "
+                "own seed, or with none"
+            )
+        return self._least(mine.kept + theirs.kept, Generator(mine.generator), remembered)
+
+    def _doubled(self, sample: Sample) -> Sample:
+        """A sample of the stream taken twice.
+
+        The lesser priority of an item's two copies is distributed as half of one, and the other
+        lies a fresh variate above it. No item outside the sample can get in.
+        """
+        generator = Generator(sample.generator)
+        kept = []
+        for priority, weight, item in sample.kept:
+            second = min(priority / 2 + generator.exponential() / weight, LARGEST)
+            kept += [(priority / 2, weight, item), (second, weight, item)]
+        return self._least(kept, generator, sample.merged_seeds)
+
+    def _least(
+        self, kept: list[tuple[float, float, Any]], generator: Generator, seeds: tuple[int, ...]
+    ) -> Sample:
+        kept = sorted(kept, key=lambda entry: entry[0])[: self.size]
+        skip = draw_skip(generator, kept[-1][0]) if len(kept) == self.size else 0.0
+        return Sample(kept, generator.state, skip, seeds)
+
+    def _write(self, writer: Writer, state: Sample) -> None:
+        writer.word(state.generator)
+        writer.real(state.skip)
+        writer.unsigned(len(state.merged_seeds))
+        writer.words(np.array(state.merged_seeds, np.uint64))
+        writer.unsigned(len(state.kept))
+        writer.reals(np.array([entry[:2] for entry in state.kept]))
+        try:
+            writer.parts += [records.encode_item(item) for _, _, item in state.kept]
+        except TypeError as error:
+            raise TypeError(
+                f"this Reservoir holds an item that only pickle can store ({error})"
+            ) from None
+
+    def _read(self, reader: Reader, total: Any) -> Sample:
+        generator, skip = reader.word(), reader.real()
+        seeds = reader.words(reader.unsigned(REMEMBERED_SEEDS)).tolist()
+        require(seeds == sorted(set(seeds) - {self.seed}), "its merged seeds are out of order")
+        count = reader.unsigned(self.size)
+        priorities, weights = reader.reals(2 * count).reshape(count, 2).T
+        require(not np.signbit(priorities).any(), "a priority is negative")
+        require((np.diff(priorities) >= 0).all(), "its priorities are out of order")
+        require(((weights > 0) & (weights <= total)).all(), "a weight is outside 0 to total")
+        require(skip >= 0 if count == self.size else skip == 0, "its skip is out of range")
+        require(count or not total, "it has a total but no items")
+        items = [records.decode(records.read_record(reader, item=True)) for _ in range(count)]
+        kept = list(zip(priorities.tolist(), weights.tolist(), items, strict=True))
+        return Sample(kept, generator, skip, tuple(seeds))
+
+    def _split(self) -> tuple[bytes, list[Any]]:
+        """An image with None for each item, and the items."""
+        with self._lock:
+            settings, snapshot = self._settings, self._snapshot()
+        kept = snapshot.state.kept
+        bare = snapshot.state._replace(kept=[(*entry[:2], None) for entry in kept])
+        return self._image(settings, snapshot._replace(state=bare)), [entry[2] for entry in kept]
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        image, items = self._split()
+        return image, self._user_attributes(), items
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        super().__setstate__(state)
+        total, missing, bare = self._snapshot()
+        kept = [(*entry[:2], item) for entry, item in zip(bare.kept, state[2], strict=True)]
+        self._restore(total, missing, bare._replace(kept=kept))
+
+    def _same_state(self, other: Any) -> bool:
+        (image, items), (other_image, other_items) = self._split(), other._split()
+        return image == other_image and all(map(_same_item, items, other_items))
+
+
+@exported
+class Reservoir(ReservoirKernel, ReservoirDesign):
+    """Keep a random sample of `size` items from a stream of unknown length.
+
+    Without weights, every set of `size` positions is equally likely. With real weights, items are
+    drawn one after another without replacement, each in proportion to its weight. Items are any
+    objects, None included, and repeats are separate items; to sample distinct keys, or under
+    deletions, use `L0Sampler`.
+
+    It draws how far to skip, so an array or a list costs about ``size * ln(n / size)`` steps
+    rather than n. A merge is a true sample of both streams, provided that their seeds differ.
+    `to_bytes` stores items of the key types, and pickle stores any.
+
+    Parameters
+    ----------
+    size
+        The most items to keep.
+    seed
+        Fixes the sample. By default it is drawn from the operating system.
+
+    Examples
+    --------
+    >>> lines = Reservoir(3, seed=1)
+    >>> lines.update(range(1_000_000))
+    >>> len(lines.sample()), lines.total
+    (3, 1000000.0)
+    """

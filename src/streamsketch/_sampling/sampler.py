@@ -1,0 +1,27 @@
+"""What the two sampling sketches share."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from .._core.arguments import seed_or_entropy
+from .._core.settings import Seed
+from .._core.sketch import CountingSketch, State
+
+
+class Sampler(CountingSketch[State]):
+    seed = Seed("Fixes the random choices. If none was given, this is the one that was drawn.")
+
+    _unseeded = False
+
+    def _blank(self) -> Self:
+        blank = super()._blank()
+        blank._unseeded = self._unseeded
+        return blank
+
+    def clear(self) -> None:
+        """Forget the stream. A sampler that was given no seed draws a new one."""
+        with self._lock:
+            if self._unseeded:
+                self._settings = {**self._settings, "seed": seed_or_entropy(None)}
+            super().clear()
