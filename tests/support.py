@@ -105,12 +105,17 @@ def resealed(image):
     return bytes(image[:-4]) + struct.pack("<I", zlib.crc32(image[:-4]))
 
 
-def run_python(code, *arguments, **environment):
-    """What a fresh interpreter prints. It can import the tests."""
+def python_environment(**changes):
+    """The environment in which a fresh interpreter finds this package and the tests."""
     paths = [str(Path(ss.__file__).parent.parent), str(ROOT), os.environ.get("PYTHONPATH", "")]
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **changes}
+
+
+def run_python(code, *arguments, **environment):
+    """What a fresh interpreter prints."""
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths)), **environment},
+        env=python_environment(**environment),
         capture_output=True,
         text=True,
         timeout=600,

@@ -1,0 +1,185 @@
+"""Threads, re-entry, Ctrl-C and leaks."""
+
+import _thread
+import contextlib
+import gc
+import itertools
+import pickle
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import streamsketch as ss
+from tests.catalog import cases
+from tests.support import assert_same, zipf
+
+
+def run_together(*jobs):
+    errors = []
+
+    def run(job):
+        try:
+            job()
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [threading.Thread(target=run, args=(job,), daemon=True) for job in jobs]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join(120)
+    finally:
+        sys.setswitchinterval(interval)
+    assert not any(thread.is_alive() for thread in threads), "deadlock"
+    assert errors == []
+
+
+@cases()
+def test_threads_lose_nothing_and_see_whole_states(case, tmp_path):
+    sketch, keys, rounds = case.make(), zipf(3000), range(10)
+
+    def add_each():
+        for key in keys.tolist():
+            sketch.add(key)
+
+    def look():
+        for _ in rounds:
+            sketch.save(tmp_path / "sketch")
+            case.ask(ss.load(tmp_path / "sketch"))
+            case.ask(sketch)
+
+    run_together(
+        lambda: [sketch.update(keys) for _ in rounds],
+        lambda: [sketch.update(keys.tolist()) for _ in rounds],
+        add_each,
+        look,
+    )
+    if case.has_total:
+        assert sketch.total == 21 * len(keys)
+    if case.order_free:
+        assert_same(case, sketch, case.fed(np.tile(keys, 21)))
+
+
+@cases(mergeable=True)
+def test_merges_in_opposite_directions_do_not_deadlock(case):
+    a, b = case.make(), case.make()
+    run_together(lambda: [a.merge(b) for _ in range(100)], lambda: [b.merge(a) for _ in range(100)])
+    assert a == b == case.make()
+
+
+@cases()
+def test_a_generator_may_use_the_sketch_it_feeds(case):
+    sketch = case.make()
+
+    def meddling(values):
+        for step, value in enumerate(values):
+            if step % 700 == 0:
+                sketch.update(np.array([-1]))
+                run_together(lambda: case.ask(sketch.copy()))
+            yield value
+
+    sketch.update(meddling(range(2100)))
+    sketch.update(np.arange(2100), meddling([1] * 2100))
+    if case.has_total:
+        assert sketch.total == 4206
+    if case.order_free:
+        assert_same(case, sketch, case.fed([*range(2100), *range(2100), *[-1] * 6]))
+
+
+@cases()
+def test_the_list_may_be_emptied_while_it_is_read(case):
+    keys = [f"key-{n}" for n in range(3000)]
+
+    def weights():
+        yield from [1] * 1500
+        keys.clear()
+        yield 1
+
+    sketch = case.make()
+    sketch.update(keys, weights())
+    assert_same(case, sketch, case.fed([f"key-{n}" for n in range(1501)]))
+
+
+@contextlib.contextmanager
+def interrupted_soon():
+    timer = threading.Timer(0.03, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        yield
+    timer.join()
+
+
+@cases()
+def test_ctrl_c_stops_a_long_update(case):
+    sketch, endless = case.fed([1, 2]), np.broadcast_to(np.int64(7), 10**14)
+    for workers in (1, 2):
+        with interrupted_soon():
+            sketch.update(endless, endless, workers=workers)
+        assert sketch == case.fed([1, 2])
+    with interrupted_soon():
+        sketch.update(itertools.repeat(7))
+    assert sketch != case.fed([1, 2])
+    assert ss.from_bytes(sketch.to_bytes()) == sketch
+
+
+def traced(work):
+    """Bytes still held after `work`, and the most held during it."""
+    gc.collect()
+    tracemalloc.start()
+    try:
+        work()
+        gc.collect()
+        # The interpreter's cache of attribute look-ups holds on to their names.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+        return tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+
+
+@cases()
+def test_nothing_leaks_even_on_errors(case):
+    text, weight = "".join(["tracked", "-key"]), float("1.0")
+    keys = [text, 5, "é" * 8] if case.recovers else [text, 2**90, "é" * 99, (text, "x" * 200)]
+
+    def cycle():
+        sketch = case.fed(keys * 3, [weight] * (3 * len(keys)))
+        sketch.update(np.array(keys[:1]))
+        for bad in ([*keys, set()], None), (keys, [np.nan] * len(keys)), (np.arange(2), [1, None]):
+            with contextlib.suppress(TypeError, ValueError):
+                sketch.update(*bad)
+        with contextlib.suppress(ValueError):
+            sketch.add(keys[-1], np.nan)
+        with contextlib.suppress(TypeError, ss.CorruptSketchError):
+            pickle.loads(pickle.dumps(sketch)).merge(sketch.copy().merge(None))
+        sketch.clear()
+
+    traced(lambda: [cycle() for _ in range(3)])
+    references = sys.getrefcount(text), sys.getrefcount(weight)
+    # Caches fill a little; a leak grows with every cycle.
+    held = min(traced(lambda: [cycle() for _ in range(40)])[0] for _ in range(2))
+    assert held < 40 * 32
+    assert (sys.getrefcount(text), sys.getrefcount(weight)) == references
+
+
+@cases()
+def test_memory_is_flat_in_the_length_of_the_stream(case):
+    sketch = case.fed(zipf(5000))
+    keys = zipf(400_000).astype(np.int32)
+    _, peak = traced(lambda: (sketch.update(keys, keys), sketch.update(iter(range(60_000)))))
+    assert peak < 300_000 + 20 * sketch.nbytes
+
+
+@cases()
+def test_nbytes_is_the_memory_held(case):
+    keys = [f"key-{key}".ljust(16 if case.recovers else 60) for key in zipf(3000)]
+    image, kept = case.fed(keys).to_bytes(), []
+    ss.from_bytes(image)
+    held, _ = traced(lambda: kept.append(ss.from_bytes(image)))
+    # Python's own objects around the state take a kilobyte or two more.
+    assert 0.7 * held - 2500 < kept[0].nbytes < 1.3 * held

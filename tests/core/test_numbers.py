@@ -1,0 +1,53 @@
+"""Estimates, the amplifier and tail probabilities."""
+
+import json
+import pickle
+
+import pytest
+from scipy import stats
+
+import streamsketch as ss
+from streamsketch._core import tails
+
+
+def test_an_estimate_is_a_float_that_keeps_its_interval():
+    estimate = ss.Estimate(2.5, 1, 4, 0.9)
+    assert (estimate * 2, str(estimate), json.dumps(estimate)) == (5.0, "2.5", "2.5")
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        assert repr(pickle.loads(pickle.dumps(estimate, protocol))) == repr(estimate)
+    with pytest.raises(AttributeError):
+        estimate.lower = 0
+
+
+def test_median_of_means():
+    assert ss.median_of_means([1, 2, 3, 4], 1) == 2.5
+    assert ss.median_of_means(iter([1, 2, 1e9]), 3) == 2
+    assert ss.median_of_means([1, 2, 3, 10, 20, 50, 70], 3) == 15
+    for values, groups in ([], 1), ([1], 2), ([1], 0), ([float("nan")], 1), ([[1]], 1):
+        with pytest.raises(ValueError, match="must be"):
+            ss.median_of_means(values, groups)
+    with pytest.raises(TypeError, match="real numbers"):
+        ss.median_of_means(["1"], 1)
+
+
+@pytest.mark.parametrize("depth", [1, 2, 5, 40, 1001])
+@pytest.mark.parametrize("risk", [0.9, 0.05, 1e-12])
+def test_row_risk_inverts_the_binomial_tail(depth, risk):
+    tail = stats.binom.sf((depth + 1) // 2 - 1, depth, tails.row_risk(depth, risk))
+    assert tail == pytest.approx(risk, rel=1e-6)
+
+
+@pytest.mark.parametrize("delta", [0.5, 0.05, 0.01, 1e-6, 1e-30])
+def test_the_shape_meets_delta_with_no_counter_to_spare(delta):
+    def failure(width, depth):
+        return stats.binom.sf(depth // 2, depth, min(1, 2 / width / 0.1**2))
+
+    width, depth = tails.median_shape(2, 0.1, delta)
+    assert failure(width, depth) <= delta * (1 + 1e-9)
+    for other in range(1, 2 * depth + 9, 2):
+        assert failure((width - 2) * depth // other, other) > delta
+
+
+def test_chi_square_quantiles():
+    for p in (0.01, 0.5, 0.99):
+        assert tails.chi_square_ratio(16, p) == pytest.approx(stats.chi2.ppf(p, 16) / 16, rel=0.01)
