@@ -1,0 +1,293 @@
+"""Cells of (Σw, Σw·checksum, Σw·key), from which a key that is alone in one can be read."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport fabs
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
+
+from .block cimport Block
+from .cpu cimport use_avx2
+from .kernel cimport Kernel
+from .machine cimport inlined, leading_zeros, load64, tuned
+from .mixing cimport digest, digest_words, next_word, scramble, start_words, unscramble
+from .records cimport BYTES, INTEGER, TEXT, Buffer, close_buffer, open_buffer
+from .recoverable cimport BINARY, SIGNED, STRING, UNSIGNED, Parts, fetch_parts
+from .status cimport OK, OVERFLOW, Status
+from .wide cimport (
+    Divisor,
+    Wide,
+    divisor_of,
+    increase,
+    is_narrow,
+    negated,
+    quotient,
+    times,
+    widen,
+)
+
+import numpy as np
+
+cdef enum:
+    MAX_DEPTH = 8
+
+
+cdef struct Layout:
+    uint64_t width
+    Py_ssize_t depth
+    Py_ssize_t levels
+    # In a cell: the weight, the checksum, and one for each word of the longest key.
+    Py_ssize_t lanes
+    # The low bits of a checksum, which hold the key's kind and size.
+    uint64_t header
+    uint64_t salt
+
+
+cdef struct Place:
+    uint64_t checksum
+    uint64_t rank
+    Py_ssize_t level
+    # The key's cell in each row, counted from the start of its level.
+    Py_ssize_t cells[MAX_DEPTH]
+
+
+cdef inline inlined locate(const Layout* layout, Py_ssize_t depth, uint64_t fingerprint,
+                           uint64_t header, Place* place) noexcept nogil:
+    cdef uint64_t word = 0, state = fingerprint ^ layout.salt
+    cdef Py_ssize_t row
+    place.checksum = (next_word(&state) & ~layout.header) | header
+    place.rank = next_word(&state)
+    place.level = min(<Py_ssize_t>leading_zeros(place.rank | 1), layout.levels - 1)
+    for row in range(depth):
+        word = word << 32 if row & 1 else next_word(&state)
+        place.cells[row] = row * layout.width + ((word >> 32) * layout.width >> 32)
+
+
+cdef inline inlined deposit(const Layout* layout, Py_ssize_t depth, Wide* level,
+                            const Place* place, const uint64_t* words, Py_ssize_t count,
+                            Wide weight) noexcept nogil:
+    """Add a key of `count` words, at least one, to its cells."""
+    cdef Wide checksum = times(weight, place.checksum), term = times(weight, words[0])
+    cdef Wide* cell
+    cdef Py_ssize_t row, j
+    for row in range(depth):
+        cell = level + place.cells[row] * layout.lanes
+        increase(cell, weight)
+        increase(cell + 1, checksum)
+        increase(cell + 2, term)
+    for j in range(1, count):
+        term = times(weight, words[j])
+        for row in range(depth):
+            increase(level + place.cells[row] * layout.lanes + 2 + j, term)
+
+
+cdef inline Wide* level_at(const Layout* layout, Wide* table, Py_ssize_t level) noexcept nogil:
+    return table + level * layout.depth * layout.width * layout.lanes
+
+
+cdef inline inlined count_fixed(Layout layout, Py_ssize_t depth, Wide* table, const Block* block,
+                                bint unit) noexcept nogil:
+    cdef const uint64_t* fingerprints = block.fingerprints
+    cdef Place place
+    cdef Py_ssize_t i
+    for i in range(block.size):
+        locate(&layout, depth, fingerprints[i], SIGNED, &place)
+        deposit(&layout, depth, level_at(&layout, table, place.level), &place, &fingerprints[i], 1,
+                widen(1 if unit else block.weights[i]))
+
+
+cdef inline inlined count_integers(Layout layout, Wide* table, const Block* block) noexcept nogil:
+    if layout.depth != 4:
+        count_fixed(layout, layout.depth, table, block, False)
+    elif block.unit:
+        count_fixed(layout, 4, table, block, True)
+    else:
+        count_fixed(layout, 4, table, block, False)
+
+
+cdef tuned count_avx2(Layout layout, Wide* table, const Block* block) noexcept nogil:
+    count_integers(layout, table, block)
+
+
+cdef inline Py_ssize_t spell(Parts parts, uint64_t fingerprint, uint64_t* words) noexcept nogil:
+    """Write a key's words and give their number. An int64 is spelled by its fingerprint."""
+    cdef Py_ssize_t count = max(<size_t>1, (parts.size + 7) >> 3)
+    words[count - 1] = 0
+    if parts.kind >= STRING:
+        memcpy(words, parts.payload, parts.size)
+    else:
+        words[0] = fingerprint if parts.kind == SIGNED else load64(parts.payload)
+    return count
+
+
+cdef object integer_of(Wide value):
+    if is_narrow(value):
+        return <int64_t>value.low
+    return (<object><int64_t>value.high << 64) + <object>value.low
+
+
+cdef class PeelingKernel(Kernel):
+    cdef Layout layout
+    cdef uint64_t[::1] table
+    # Two keys' words: the one being counted, then the one that `read_cell` found.
+    cdef uint64_t[::1] words
+
+    def _allocate(self):
+        cdef uint64_t state = start_words(self.seed, self._FAMILY)
+        cdef Layout* layout = &self.layout
+        layout.levels, layout.depth, layout.width, layout.lanes, _ = self._shape
+        layout.header = self._header_mask
+        layout.salt = next_word(&state)
+        self.table = np.zeros(self._shape, np.uint64).reshape(-1)
+        self.words = np.zeros(2 * layout.lanes, np.uint64)
+        self.keeps_keys = True
+        self.prepare(self.seed, layout.depth * layout.lanes)
+
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        if block.careful or not block.all_int64:
+            return self.count_each(block)
+        if use_avx2:
+            count_avx2(self.layout, <Wide*>&self.table[0], block)
+        else:
+            count_integers(self.layout, <Wide*>&self.table[0], block)
+        return block.size
+
+    cdef Py_ssize_t count_each(self, Block* block) noexcept nogil:
+        cdef Layout layout = self.layout
+        cdef uint64_t* words = &self.words[0]
+        cdef Py_ssize_t i, count, counted = 0
+        cdef Wide* level
+        cdef Wide weight
+        cdef Place place
+        cdef Parts parts
+        cdef Buffer record
+        cdef Status status
+        open_buffer(&record)
+        for i in range(block.size):
+            status = fetch_parts(block, i, self.max_key_bytes, &record, &parts)
+            if status != OK:
+                block.fault = status
+                break
+            count = spell(parts, block.fingerprints[i], words)
+            locate(&layout, layout.depth, block.fingerprints[i], 4 * parts.size + parts.kind,
+                   &place)
+            level = level_at(&layout, <Wide*>&self.table[0], place.level)
+            weight = widen(block.weights[i])
+            deposit(&layout, layout.depth, level, &place, words, count, weight)
+            if block.careful and self.overflows(level, &place):
+                deposit(&layout, layout.depth, level, &place, words, count, negated(weight))
+                block.fault = OVERFLOW
+                break
+            counted += 1
+        close_buffer(&record)
+        return counted
+
+    cdef bint overflows(self, const Wide* level, const Place* place) noexcept nogil:
+        """Does one of these cells hold a single key whose net weight is beyond int64?"""
+        cdef const Wide* cell
+        cdef Place found
+        cdef Py_ssize_t row
+        for row in range(self.layout.depth):
+            cell = level + place.cells[row] * self.layout.lanes
+            if not is_narrow(cell[0]) and self.read_cell(cell, &found):
+                return True
+        return False
+
+    cdef bint read_cell(self, const Wide* cell, Place* place) noexcept nogil:
+        """Does the cell hold a single key? If so, find its place and its words."""
+        cdef uint64_t* checksum = &self.words[self.layout.lanes]
+        cdef uint64_t* words = checksum + 1
+        cdef uint64_t header, fingerprint
+        cdef Py_ssize_t lane
+        cdef Divisor divisor
+        cdef Wide product
+        if cell[0].low == 0:
+            return False
+        divisor = divisor_of(cell[0])
+        for lane in range(1, self.layout.lanes):
+            checksum[lane - 1] = quotient(cell[lane], divisor)
+            product = times(cell[0], checksum[lane - 1])
+            if product.low != cell[lane].low or product.high != cell[lane].high:
+                return False
+        header = checksum[0] & self.layout.header
+        if header == SIGNED:
+            fingerprint = words[0]
+        elif header == UNSIGNED and words[0] >> 63:
+            fingerprint = scramble(&self.seeds, digest_words(&self.seeds, INTEGER, words[0], 0, 9))
+        elif header & 3 >= STRING and 0 < self.max_key_bytes >= <Py_ssize_t>(header >> 2):
+            fingerprint = scramble(&self.seeds, digest(
+                &self.seeds, TEXT if header & 3 == STRING else BYTES, <uint8_t*>words, header >> 2
+            ))
+        else:
+            return False
+        locate(&self.layout, self.layout.depth, fingerprint, header, place)
+        return place.checksum == checksum[0]
+
+    cdef object key_found(self, const Place* place):
+        cdef const uint64_t* words = &self.words[self.layout.lanes + 1]
+        cdef uint64_t header = place.checksum & self.layout.header
+        if header == SIGNED:
+            return unscramble(&self.seeds, words[0])
+        if header == UNSIGNED:
+            return words[0]
+        cdef bytes payload = (<const char*>words)[:header >> 2]
+        return payload if header & 3 == BINARY else payload.decode("utf-8", "surrogatepass")
+
+    def _is_single(self, const uint64_t[:, ::1] cell):
+        cdef Place place
+        return self.read_cell(<const Wide*>&cell[0, 0], &place)
+
+    def _peel(self, Py_ssize_t number):
+        cdef Layout* layout = &self.layout
+        cdef Py_ssize_t row, index, cells = layout.depth * layout.width, waiting = cells
+        cdef Py_ssize_t size = 2 * cells * layout.lanes
+        rest = np.array(self.table[number * size:(number + 1) * size])
+        if not rest.any():
+            return [], True
+        cdef uint64_t[::1] memory = rest
+        cdef Wide* level = <Wide*>&memory[0]
+        # The cells to look at, each at most once in the stack.
+        cdef Py_ssize_t[::1] stack = np.arange(cells, dtype=np.intp)
+        cdef uint8_t[::1] stacked = np.ones(cells, np.uint8)
+        cdef Place place
+        cdef Wide weight
+        cdef list found = []
+        # Each key empties a cell for good, unless the cells were forged.
+        while waiting and len(found) < cells:
+            waiting -= 1
+            index = stack[waiting]
+            stacked[index] = False
+            if not self.read_cell(level + index * layout.lanes, &place):
+                continue
+            if place.level != number or place.cells[index // layout.width] != index:
+                continue
+            weight = level[index * layout.lanes]
+            found.append((place.rank, self.key_found(&place), integer_of(weight)))
+            deposit(layout, layout.depth, level, &place, &self.words[layout.lanes + 1],
+                    layout.lanes - 2, negated(weight))
+            for row in range(layout.depth):
+                if not stacked[place.cells[row]]:
+                    stacked[place.cells[row]] = True
+                    stack[waiting] = place.cells[row]
+                    waiting += 1
+            PyErr_CheckSignals()
+        return found, not rest.any()
+
+    cdef double largest(self) noexcept nogil:
+        cdef const Wide* table = <const Wide*>&self.table[0]
+        cdef Py_ssize_t i = 0
+        cdef double most = 0
+        while 2 * i < self.table.shape[0]:
+            if not is_narrow(table[i]):
+                return self.mass_limit
+            most = max(most, fabs(<double><int64_t>table[i].low))
+            i += self.layout.lanes
+        return most
+
+    def _export(self):
+        return np.array(self.table).reshape(self._shape)
+
+    def _import(self, state):
+        self.table = np.require(state, np.uint64, "CAW").reshape(self.table.shape[0])
+
+    def _held_bytes(self):
+        return 8 * (self.table.shape[0] + self.words.shape[0])

@@ -1,0 +1,1 @@
+"""Sketches of the keys that survive a stream with deletions."""

@@ -1,0 +1,130 @@
+"""Counting the keys that survive deletions: a linear Flajolet-Martin sketch."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from .._core.estimate import Estimate, exact
+from .._core.naming import exported
+from .._core.settings import Seed, Size
+from .._core.sketch import Linear
+from .._core.stream import Reader, Writer, require
+from .._core.tails import normal_margin
+from .._kernels.turnstile_distinct import TurnstileDistinctKernel
+from .occupancy import SPREAD, estimate_count
+from .occupied import read_occupied, write_occupied
+
+Residues = NDArray[np.uint64]
+# Miller and Rabin's test makes no mistake below 2**64 with these.
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
+
+
+def _is_prime(odd: int) -> bool:
+    if any(odd % witness == 0 for witness in _WITNESSES):
+        return False
+    twos = ((odd - 1) & (1 - odd)).bit_length() - 1
+    for witness in _WITNESSES:
+        powers = [pow(witness, odd >> twos, odd)]
+        for _ in range(twos - 1):
+            powers.append(powers[-1] ** 2 % odd)
+        if powers[0] != 1 and odd - 1 not in powers:
+            return False
+    return True
+
+
+@functools.lru_cache(maxsize=256)
+def prime_for(seed: int) -> int:
+    """A prime within 2**32 of 2**64.
+
+    It divides no int64. It depends on the seed so that no larger net weight always vanishes.
+    """
+    start = 2**64 - 1 - 2 * ((seed + 1) * 0x9E3779B97F4A7C15 % 2**64 >> 34)
+    return next(filter(_is_prime, range(start, 0, -2)))
+
+
+class TurnstileDistinctDesign(Linear[Residues]):
+    _FAMILY = 12
+
+    width = Size("Cells at each level of subsampling.", high=2**26)
+    seed = Seed()
+
+    def __init__(
+        self,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        width: int | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (0.05, DEFAULT_DELTA), width=width):
+            # Half of delta is held back, because the error is only close to log-normal.
+            root = SPREAD * normal_margin(max(wanted[1], 1e-300) / 2) / math.log1p(wanted[0])
+            width = size_for(root * root)
+        self._configure(width=1250 if width is None else width, seed=seed)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        # At any width the last level is still mostly empty at ten billion keys.
+        return max(26, 37 - self.width.bit_length()), self.width
+
+    @property
+    def _prime(self) -> int:
+        return prime_for(self.seed)
+
+    def _footprint(self) -> int:
+        return 8 * math.prod(self._shape)
+
+    def count(self, *, confidence: float = 0.95) -> Estimate:
+        """The number of keys whose net weight is not zero."""
+        confidence = fraction("confidence", confidence)
+        occupied = np.count_nonzero(self._snapshot().state, axis=1).tolist()
+        return estimate_count(occupied, self.width, confidence) if any(occupied) else exact(0)
+
+    def _merged(self, mine: Residues, theirs: Residues, sign: int) -> Residues:
+        prime = np.uint64(self._prime)
+        # Subtracting cannot lose a carry, so a sum subtracts the negative.
+        taken = prime - theirs if sign > 0 else theirs
+        return mine - taken + prime * (mine < taken)
+
+    def _write(self, writer: Writer, state: Residues) -> None:
+        write_occupied(writer, state.reshape(-1, 1))
+
+    def _read(self, reader: Reader, total: Any) -> Residues:
+        cells = read_occupied(reader, math.prod(self._shape), 1, signed=False)
+        require(int(cells.max()) < self._prime, "a cell is outside its field")
+        return cells.reshape(self._shape)
+
+
+@exported
+class TurnstileDistinct(TurnstileDistinctKernel, TurnstileDistinctDesign):
+    """Estimate how many keys have a net weight that is not zero, on streams with deletions.
+
+    ``(a - b).count()`` is the number of keys on which two streams differ, with an error relative
+    to that number however large the streams are. The standard error is ``0.65 / sqrt(width)``:
+    1.8% in 254 KiB by default, and less for small counts. Weights may be negative, cancel in sum
+    or be any multiple of anything. Without deletions, `DistinctCounter` is far smaller.
+
+    Parameters
+    ----------
+    epsilon, delta
+        With probability ``1 - delta``, `count` is within a factor ``1 ± epsilon``, up to ten
+        billion surviving keys. If only one is given, the other is 0.05 or 0.01.
+    width
+        The cells at each level instead; 1250 by default.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> today, yesterday = TurnstileDistinct(), TurnstileDistinct()
+    >>> today.update(range(100_000))
+    >>> yesterday.update(range(5, 100_002))
+    >>> round((today - yesterday).count())
+    7
+    """

@@ -1,0 +1,99 @@
+"""Uniform samples of the surviving keys, by sparse recovery at geometric rates of subsampling."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+from .._core.arguments import DEFAULT_DELTA
+from .._core.errors import RecoveryError
+from .._core.naming import exported
+from .._core.settings import Size
+from .._kernels.peeling import PeelingKernel
+from .cells import Peeling, surprise
+
+# The last level holds few enough keys until about 2**48 survive.
+_KEY_BITS = 48
+
+
+class L0SamplerDesign(Peeling):
+    _FAMILY = 13
+
+    samples = Size("The most keys that a sample has.")
+
+    def __init__(
+        self,
+        *,
+        samples: int = 1,
+        delta: float = DEFAULT_DELTA,
+        max_key_bytes: int = 0,
+        seed: int | None = 0,
+    ) -> None:
+        self._configure(samples=samples, delta=delta, max_key_bytes=max_key_bytes, seed=seed)
+
+    @property
+    def _plan(self) -> tuple[int, int]:
+        # A level has about as many keys as all deeper ones together, and is needed only if those
+        # are fewer than `samples`. The difference has variance 2 × samples.
+        capacity = self.samples + math.isqrt(3 * self.samples * surprise(self.delta))
+        return _KEY_BITS + 2 - self.samples.bit_length(), capacity
+
+    def sample(self) -> list[tuple[Any, int]]:
+        """`samples` different surviving keys, or all if there are fewer, as (key, net weight).
+
+        Every set of that many keys is equally likely over the choice of seed, whatever their
+        weights, and so is every order. The same state always gives the same list.
+
+        Raises
+        ------
+        RecoveryError
+            With probability at most `delta`.
+        """
+        found: list[tuple[int, Any, int]] = []
+        everything = True
+        with self._lock:
+            for level in reversed(range(self._shape.levels)):
+                keys, complete = self._survivors(level)
+                found += keys
+                everything &= complete
+                if len(found) >= self.samples:
+                    break
+        if len(found) < self.samples and not everything:
+            raise RecoveryError(
+                f"this L0Sampler could isolate only {len(found):,} of its surviving keys, which "
+                "happens with probability at most delta; use another seed or a smaller delta"
+            )
+        found.sort(key=operator.itemgetter(0))
+        return [(key, weight) for _, key, weight in found[: self.samples]]
+
+
+@exported
+class L0Sampler(PeelingKernel, L0SamplerDesign):
+    """Draw keys uniformly from those whose net weight is not zero, with their exact weights.
+
+    A key of weight 1 is as likely as one of weight a billion, and a deleted key never appears.
+    The sample is without replacement, and is fixed by the seed: for an independent one, use
+    another seed. One sample takes 74 KiB, and many take about 4 KiB each. To get every survivor,
+    use `SparseRecovery`; without deletions, `Reservoir` is far smaller.
+
+    Parameters
+    ----------
+    samples
+        How many different keys to draw.
+    delta
+        The probability that `sample` raises `RecoveryError`.
+    max_key_bytes
+        Keys are int64 or uint64 values, and str (as UTF-8) or bytes up to this long. Each 8 bytes
+        after the first 8 add a third to the size.
+    seed
+        Sketches merge only if their seeds are equal.
+
+    Examples
+    --------
+    >>> stock = L0Sampler(max_key_bytes=8)
+    >>> stock.update({"apples": 5, "pears": 3})
+    >>> stock.add("apples", -5)
+    >>> stock.sample()
+    [('pears', 3)]
+    """

@@ -1,0 +1,43 @@
+"""How many keys there are, from the number of occupied cells at each rate of subsampling."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .._core.estimate import Estimate, between
+from .._core.tails import bisect, modelled_risk, normal_margin
+
+# The relative standard error is this over the square root of the width.
+SPREAD = math.sqrt(6 * math.log(2)) / math.pi
+
+
+def _odds_of_empty(load: float) -> float:
+    return 1 / math.expm1(load) if load < 700 else 0.0
+
+
+def estimate_count(occupied: Sequence[int], width: int, confidence: float) -> Estimate:
+    """The maximum-likelihood count, less its bias. Some cell must be occupied."""
+    chances = [0.5 ** min(level + 1, len(occupied) - 1) / width for level in range(len(occupied))]
+    levels = list(zip(occupied, chances, strict=True))
+    least = sum(occupied)
+    saturated = least == width * len(occupied)
+    # With no empty cell the likelihood has no maximum, so half of the rarest counts as empty.
+    empty = sum((width - full) * chance for full, chance in levels) or chances[-1] / 2
+
+    def is_past(log_count: float) -> bool:
+        count = math.exp(log_count)
+        return sum(full * q * _odds_of_empty(count * q) for full, q in levels if full) < empty
+
+    count = math.exp(bisect(is_past, -1, 64))
+    information, skew = (
+        width * sum(q**power * _odds_of_empty(count * q) for q in chances) for power in (2, 3)
+    )
+    # The likelihood takes the count for a Poisson variable, whose own variance is not an error.
+    spread = math.sqrt(max(1 / information - count, 0)) / count
+    count = max(count / (1 + skew / (2 * information**2 * count)), least) if least > 1 else 1
+    z = normal_margin(modelled_risk(confidence))
+    factor = math.exp(min(z * spread, 700))
+    # For few keys the error is a whole number of collisions, with a Poisson's long upper tail.
+    upper = math.inf if saturated else count * factor + (z * z + 2) / 6
+    return between(count, max(least, count / factor - 0.5), upper, confidence)

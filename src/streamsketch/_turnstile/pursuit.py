@@ -1,0 +1,152 @@
+"""Reading heavy keys out of buckets that have a counter for each bit of a key.
+
+A key adds its weight to the counters of its 1 bits and subtracts it from the others, in one bucket
+of each row. Where it outweighs the rest of a bucket, the signs spell its 64-bit word. Each key
+found is taken out, which uncovers others and sharpens every estimate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+# (words, kind, count) -> the first `count` random words of each key.
+Draws = Callable[[Words, int, int], Words]
+
+WORD_LANES = 64
+_ROUNDS = 16
+_LARGEST_STEP = 2.0**63 - 1024
+
+
+def signs_of(words: Words) -> NDArray[np.int8]:
+    """+1 for each 1 bit and -1 for each 0, lowest first, along the last axis."""
+    bits = np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1, bitorder="little")
+    return 2 * bits.view(np.int8) - 1
+
+
+def _squares(counters: NDArray[Any]) -> NDArray[np.float64]:
+    """The mean square of each bucket."""
+    sums: NDArray[np.float64] = np.einsum("...i,...i", counters, counters, dtype=np.float64)
+    sums /= counters.shape[-1]
+    return sums
+
+
+@dataclass
+class Suspects:
+    """Possible keys, one in each row of every array."""
+
+    words: Words
+    kinds: NDArray[np.int64]
+    # One for each row of the table, counted from the table's start.
+    buckets: NDArray[np.int64]
+
+    def __getitem__(self, chosen: Any) -> Suspects:
+        return Suspects(self.words[chosen], self.kinds[chosen], self.buckets[chosen])
+
+    def __add__(self, other: Suspects) -> Suspects:
+        """Both lists, each key at its first place only."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        both = Suspects(*map(np.concatenate, pairs))
+        names = np.column_stack([both.words.view(np.int64), both.kinds])
+        return both[np.sort(np.unique(names, axis=0, return_index=True)[1])]
+
+
+class Pursuit:
+    """Explains a table, which it uses up, as keys with integer `counts` and a residual."""
+
+    def __init__(self, table: NDArray[np.int64], draws: Draws, kinds: int) -> None:
+        self._depth: int = table.shape[0]
+        _, self._width, lanes = table.shape
+        self._draws, self._kinds = draws, kinds
+        # Integers keep the residual exact, so that a vector of few keys is explained exactly.
+        self._residual = table.reshape(-1, lanes)[:, :WORD_LANES]
+        self._spellings = table.reshape(-1, lanes)[:, WORD_LANES:]
+        self.keys = self._suspects(np.empty(0, np.uint64), 0)
+        self.counts: NDArray[Any] = np.empty(0, object)
+        self._noise = _squares(self._residual)
+        for _ in range(_ROUNDS):
+            before, known = self.residual_f2, len(self.counts)
+            if before == 0:
+                break
+            self._find()
+            self._take_out()
+            if len(self.counts) == known and self.residual_f2 > 0.9 * before:
+                break
+
+    @property
+    def residual_f2(self) -> float:
+        """The sum of the squares of what `counts` leave unexplained."""
+        return float(self._noise.sum()) / self._depth
+
+    def _suspects(self, words: Words, kind: int) -> Suspects:
+        draws = self._draws(words, kind, self._depth) >> np.uint64(32)
+        buckets = (draws * np.uint64(self._width) >> np.uint64(32)).astype(np.int64)
+        rows = self._width * np.arange(self._depth)
+        return Suspects(words, np.full(len(words), kind), rows + buckets)
+
+    def _votes(self, keys: Suspects) -> NDArray[np.float64]:
+        """What each row makes of each key's residual weight."""
+        signs = signs_of(keys.words[:, None])
+        votes = [
+            np.einsum("ij,ij->i", self._residual[buckets], signs, dtype=np.float64)
+            for buckets in keys.buckets.T
+        ]
+        return np.column_stack(votes) / WORD_LANES
+
+    def _find(self) -> None:
+        """Add the keys that some bucket spells and that the other rows bear out."""
+        sources = np.flatnonzero(self._noise)
+        words = np.packbits(self._residual > 0, axis=1, bitorder="little").view(np.uint64)
+        # A key of negative weight spells its complement.
+        words = np.concatenate([words[sources, 0], ~words[sources, 0]])
+        sources = np.tile(sources, 2)
+        for kind in range(self._kinds):
+            keys = self._suspects(words, kind)
+            keys = keys[keys.buckets[np.arange(len(words)), sources // self._width] == sources]
+            votes = self._votes(keys)
+            middle = np.median(votes, axis=1)
+            # Noise moves a vote by an eighth of its bucket's size, so this is 4 deviations.
+            loud = 4 * middle**2 > np.median(self._noise[keys.buckets], axis=1)
+            # A misreading has its own bucket for it and, by chance, perhaps one or two more.
+            against = (votes * middle[:, None] < middle[:, None] ** 2 / 2).sum(axis=1)
+            self.keys += keys[loud & (against <= self._depth // 4)]
+        fresh = np.zeros(len(self.keys.words) - len(self.counts), object)
+        self.counts = np.concatenate([self.counts, fresh])
+
+    def _take_out(self) -> None:
+        """Move what the rows agree on from the residual to the counts."""
+        steps = np.rint(np.median(self._votes(self.keys), axis=1))
+        steps = steps.clip(-_LARGEST_STEP, _LARGEST_STEP).astype(np.int64)
+        self.counts += steps.astype(object)
+        moved = self.keys[steps != 0]
+        terms = steps[steps != 0, None] * signs_of(moved.words[:, None])
+        for buckets in moved.buckets.T:
+            order = np.argsort(buckets)
+            touched, starts = np.unique(buckets[order], return_index=True)
+            self._residual[touched] -= np.add.reduceat(terms[order], starts)
+            self._noise[touched] = _squares(self._residual[touched])
+
+    def read_spelling(self, index: int) -> bytes:
+        """The likeliest bytes of a text key. Unlike its word, they draw on all rows at once."""
+        count = float(self.counts[index])
+        counters = self._spellings[self.keys.buckets[index]].astype(np.float64)
+        # A row counts for less the more its other keys disturb it.
+        noise = np.maximum(_squares(counters) / count**2 - 1, 0) + 0.1
+        positive = (counters / noise[:, None]).sum(axis=0) * count > 0
+        return (np.packbits(positive, bitorder="little") ^ self._pad(index)).tobytes()
+
+    def take_out_spelling(self, index: int, spelling: bytes) -> None:
+        code = np.frombuffer(spelling, np.uint8) ^ self._pad(index)
+        count = int(min(max(self.counts[index], -_LARGEST_STEP), _LARGEST_STEP))
+        self._spellings[self.keys.buckets[index]] -= count * signs_of(code).astype(np.int64)
+
+    def _pad(self, index: int) -> NDArray[np.uint8]:
+        size = self._spellings.shape[1] // 8
+        word, kind = self.keys.words[index : index + 1], int(self.keys.kinds[index])
+        draws = self._draws(word, kind, self._depth + (size + 7) // 8)
+        return draws[0, self._depth :].view(np.uint8)[:size]

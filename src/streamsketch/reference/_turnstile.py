@@ -1,0 +1,232 @@
+"""Twins of the sketches of the keys that survive deletions."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import records, refusals
+from .._core.counters import Counters
+from .._turnstile.cells import Cells, Peeling
+from .._turnstile.distinct import Residues, TurnstileDistinctDesign
+from .._turnstile.heavy_hitters import TurnstileHeavyHittersDesign
+from .._turnstile.l0_sampler import L0SamplerDesign
+from .._turnstile.pursuit import Words
+from .._turnstile.recovering import Kind
+from .._turnstile.sparse_recovery import SparseRecoveryDesign
+from ._engine import Key, Twin
+from ._mixing import WORD, Fingerprints, Generator, mix
+
+WIDE = WORD**2
+
+
+def signed(value: int, modulus: int) -> int:
+    return (value + modulus // 2) % modulus - modulus // 2
+
+
+def unscramble(fingerprints: Fingerprints, x: int) -> int:
+    """The int64 that has this fingerprint: each step of `scramble`, undone."""
+    x = (x ^ x >> 27 ^ x >> 54) * pow(0x1C69B3F74AC4AE35, -1, WORD) % WORD ^ fingerprints.inner
+    x = (x ^ x >> 33) * pow(0x3C79AC492BA7B653, -1, WORD) % WORD
+    return signed((x ^ x >> 27 ^ x >> 54) - fingerprints.offset, WORD)
+
+
+def take_apart(record: bytes) -> tuple[Kind, Any]:
+    """The kind of a key, and its integer or its bytes."""
+    key = records.decode(record)
+    if isinstance(key, int):
+        return Kind.SIGNED if key < 2**63 else Kind.UNSIGNED, key
+    if isinstance(key, str):
+        return Kind.STRING, key.encode("utf-8", "surrogatepass")
+    return Kind.BINARY, key
+
+
+class TurnstileDistinct(Twin[Residues], TurnstileDistinctDesign):
+    """The twin of `streamsketch.TurnstileDistinct`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._salt = Generator.seeded(self.seed, self._FAMILY).word()
+        self._import(np.zeros(self._shape, np.uint64))
+
+    def _count(self, key: Key, weight: Any) -> None:
+        level = 0
+        while level < len(self._levels) - 1 and not key.fingerprint >> level & 1:
+            level += 1
+        cells, cell = self._levels[level], key.fingerprint * self.width // WORD
+        element = mix(key.fingerprint ^ self._salt) >> 1 | 1
+        cells[cell] = (cells[cell] + weight * element) % self._prime
+
+    def _export(self) -> Residues:
+        return np.array(self._levels, np.uint64)
+
+    def _import(self, state: Residues) -> None:
+        self._levels: list[list[int]] = state.tolist()
+
+
+class Entry(NamedTuple):
+    rank: int
+    level: int
+    # The key's cell in each row, counted from the start of its level.
+    cells: list[int]
+    # What a weight of 1 adds to each of them.
+    terms: list[int]
+
+
+class PeelingTwin(Twin[Cells], Peeling):
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._salt = Generator.seeded(self.seed, self._FAMILY).word()
+        # Each level maps the cells that are not empty to their sums.
+        self._levels: list[dict[int, list[int]]] = [{} for _ in range(self._shape.levels)]
+
+    def _entry(self, key: Key) -> Entry:
+        levels, depth, width, lanes, _ = self._shape
+        kind, payload = take_apart(key.record)
+        if kind < Kind.STRING:
+            size, spelling = 0, key.fingerprint if kind == Kind.SIGNED else payload
+        else:
+            size, spelling = len(payload), int.from_bytes(payload, "little")
+        random = Generator(key.fingerprint ^ self._salt)
+        checksum = random.word() & ~self._header_mask | 4 * size + kind
+        rank = random.word()
+        halves = [half for _ in range(0, depth, 2) for half in divmod(random.word(), 2**32)]
+        cells = [row * width + (halves[row] * width >> 32) for row in range(depth)]
+        terms = [1, checksum, *(spelling // WORD**j % WORD for j in range(lanes - 2))]
+        return Entry(rank, min(64 - rank.bit_length(), levels - 1), cells, terms)
+
+    @staticmethod
+    def _deposit(level: dict[int, list[int]], entry: Entry, weight: int) -> None:
+        for cell in entry.cells:
+            pairs = zip(level.pop(cell, [0] * len(entry.terms)), entry.terms, strict=True)
+            if any(sums := [(old + weight * term) % WIDE for old, term in pairs]):
+                level[cell] = sums
+
+    def _count(self, key: Key, weight: Any) -> None:
+        entry = self._entry(key)
+        level = self._levels[entry.level]
+        self._deposit(level, entry, weight)
+        for sums in filter(None, map(level.get, entry.cells)):
+            if abs(signed(sums[0], WIDE)) > refusals.INT64_MAX and self._alone(sums):
+                self._deposit(level, entry, -weight)
+                raise refusals.overflow(self)
+
+    def _alone(self, sums: list[int]) -> tuple[Any, Entry] | None:
+        """The key of a cell that holds just one."""
+        weight = sums[0]
+        if weight % WORD == 0:
+            return None
+        twos = math.gcd(weight, WORD)
+        terms = [total // twos * pow(weight // twos, -1, WORD) % WORD for total in sums]
+        if [weight * term % WIDE for term in terms] != sums:
+            return None
+        size, kind = divmod(terms[1] & self._header_mask, 4)
+        key: Any = b"".join(word.to_bytes(8, "little") for word in terms[2:])[:size]
+        if kind < Kind.STRING:
+            key = unscramble(self._fingerprint, terms[2]) if kind == Kind.SIGNED else terms[2]
+        elif kind == Kind.STRING:
+            try:
+                key = key.decode("utf-8", "surrogatepass")
+            except UnicodeDecodeError:
+                return None
+        record = records.encode_item(key)
+        entry = self._entry(Key(self._fingerprint(record), record))
+        return (key, entry) if entry.terms == terms and self._is_recoverable(record) else None
+
+    def _is_single(self, cell: Cells) -> bool:
+        return self._alone([low + high * WORD for low, high in cell.tolist()]) is not None
+
+    def _peel(self, number: int) -> tuple[list[tuple[int, Any, int]], bool]:
+        level = dict(self._levels[number])
+        waiting, most = list(level), len(level)
+        found: list[tuple[int, Any, int]] = []
+        while waiting and len(found) < most:
+            cell = waiting.pop()
+            if cell in level and (alone := self._alone(level[cell])):
+                key, entry = alone
+                if entry.level == number and cell in entry.cells:
+                    weight = signed(level[cell][0], WIDE)
+                    found.append((entry.rank, key, weight))
+                    self._deposit(level, entry, -weight)
+                    waiting += entry.cells
+        return found, not level
+
+    def _export(self) -> Cells:
+        state = np.zeros(self._shape, np.uint64)
+        for level, cells in zip(self._levels, self._by_level(state), strict=True):
+            for cell, sums in level.items():
+                cells[cell] = [(total % WORD, total // WORD) for total in sums]
+        return state
+
+    def _import(self, state: Cells) -> None:
+        self._levels = [
+            {
+                cell: [low + high * WORD for low, high in cells[cell].tolist()]
+                for cell in np.flatnonzero(cells.any(axis=(1, 2))).tolist()
+            }
+            for cells in self._by_level(state)
+        ]
+
+    def _by_level(self, state: Cells) -> Cells:
+        return state.reshape(self._shape.levels, -1, self._shape.lanes, 2)
+
+
+class SparseRecovery(PeelingTwin, SparseRecoveryDesign):
+    """The twin of `streamsketch.SparseRecovery`."""
+
+
+class L0Sampler(PeelingTwin, L0SamplerDesign):
+    """The twin of `streamsketch.L0Sampler`."""
+
+
+class TurnstileHeavyHitters(Twin[Counters], TurnstileHeavyHittersDesign):
+    """The twin of `streamsketch.TurnstileHeavyHitters`."""
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        generator = Generator.seeded(self.seed, self._FAMILY)
+        self._salts = [generator.word() for _ in range(3)]
+        # The counters of each (row, bucket) that a key has reached.
+        self._buckets: dict[tuple[int, int], list[int]] = {}
+
+    def _count(self, key: Key, weight: Any) -> None:
+        depth, width, lanes = self._shape
+        kind, payload = take_apart(key.record)
+        code = self._fingerprint.scramble(payload) if kind == Kind.UNSIGNED else key.fingerprint
+        random = Generator(code ^ self._salts[min(kind, Kind.STRING)])
+        places = [(row, (random.word() >> 32) * width >> 32) for row in range(depth)]
+        used = 64
+        if kind >= Kind.STRING:
+            pad = sum(random.word() << shift for shift in range(0, lanes - 64, 64))
+            code += (int.from_bytes(payload + key.record[:1], "little") ^ pad) * WORD
+            used = lanes
+        terms = [weight if code >> lane & 1 else -weight for lane in range(used)]
+        changed = {place: self._buckets.get(place, [0] * lanes).copy() for place in places}
+        for counters in changed.values():
+            for lane, term in enumerate(terms):
+                counters[lane] += term
+            self._checked(max(map(abs, counters)))
+        self._buckets.update(changed)
+
+    def _draws(self, words: Words, kind: int, count: int) -> Words:
+        generators = (Generator(word ^ self._salts[kind]) for word in words.tolist())
+        draws = [generator.word() for generator in generators for _ in range(count)]
+        return np.array(draws, np.uint64).reshape(-1, count)
+
+    def _integer_of(self, word: int) -> int:
+        return unscramble(self._fingerprint, word)
+
+    def _word_of(self, record: bytes) -> int:
+        return self._fingerprint(record)
+
+    def _export(self) -> Counters:
+        table = np.zeros(self._shape, np.int64)
+        for place, counters in self._buckets.items():
+            table[place] = counters
+        return table
+
+    def _import(self, state: Counters) -> None:
+        places = np.argwhere(state.any(axis=2)).tolist()
+        self._buckets = {(row, bucket): state[row, bucket].tolist() for row, bucket in places}
