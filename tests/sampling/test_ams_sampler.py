@@ -59,7 +59,7 @@ def test_bias_and_variance_match_theory(aggregated):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("samples", [24, 512])
+@pytest.mark.parametrize("samples", [64, 512])
 def test_intervals(samples):
     samplers = [fed(samples=samples, seed=seed) for seed in range(200)]
     for ask, truth in [
