@@ -1,0 +1,87 @@
+"""The majority vote of Boyer and Moore."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._core import records
+from .._core.naming import exported
+from .._core.sketch import CountingSketch
+from .._core.stream import Reader, Writer, require
+from .._kernels.frequent import fingerprint_records
+from .._kernels.majority import MajorityKernel
+
+# The candidate's record and its lead; None and 0 when every vote has been cancelled.
+Vote = tuple[bytes | None, int]
+
+
+class MajorityDesign(CountingSketch[Vote]):
+    _FAMILY = 6
+    _FOR_DELETIONS = "TurnstileHeavyHitters"
+
+    # In a second pass the engine keeps its candidate, whose lead may fall below zero.
+    _verifying: bool
+
+    def __init__(self) -> None:
+        self._configure()
+
+    def _footprint(self) -> int:
+        return 0
+
+    def _write(self, writer: Writer, state: Vote) -> None:
+        record, lead = state
+        writer.unsigned(lead)
+        writer.raw(record or b"")
+
+    def _read(self, reader: Reader, total: Any) -> Vote:
+        lead = reader.unsigned(total)
+        require((total - lead) % 2 == 0, "its cancelled votes do not pair up")
+        return records.read_record(reader) if lead else None, lead
+
+    def _merged(self, mine: Vote, theirs: Vote, sign: int) -> Vote:
+        (winner, most), (loser, least) = sorted((mine, theirs), key=lambda vote: -vote[1])
+        if winner and loser and len(set(fingerprint_records([winner, loser], 0))) == 1:
+            return winner, most + least
+        return winner if most > least else None, most - least
+
+    @property
+    def candidate(self) -> Any:
+        """The only key that can have more than half of the total, or None if no key can."""
+        record, _ = self._snapshot().state
+        return record and records.decode(record)
+
+    def verify(self, keys: Any, weights: Any = None) -> Any:
+        """Read the stream again, and give the candidate if it has more than half, else None.
+
+        It takes what `update` takes, and leaves this sketch as it is.
+        """
+        total, _, (record, _) = self._snapshot()
+        recount = self._blank()
+        recount._verifying = record is not None
+        recount._restore(0, 0, (record, 0))
+        recount.update(keys, weights)
+        if total and not recount.total and isinstance(keys, Iterator):
+            raise ValueError(
+                "the iterator gave no keys, as if the first pass had used it up; make a new one"
+            )
+        _, lead = recount._snapshot().state
+        return records.decode(record) if record and lead > 0 else None
+
+
+@exported
+class Majority(MajorityKernel, MajorityDesign):
+    """Find the key that makes up more than half of an insert-only stream, in constant memory.
+
+    Votes for different keys cancel in pairs, so a key with a majority is sure to be the
+    `candidate`, under any weights and merges. Without a majority the candidate can be any key:
+    `verify` settles it in a second pass. For smaller shares, use `MisraGries` or `SpaceSaving`.
+
+    Examples
+    --------
+    >>> ballots = ["yes", "no", "yes", "blank", "yes"]
+    >>> vote = Majority()
+    >>> vote.update(ballots)
+    >>> vote.candidate, vote.verify(ballots)
+    ('yes', 'yes')
+    """

@@ -1,0 +1,333 @@
+"""Misra-Gries and Space-Saving: counters in a chained hash table, the least of them replaced.
+
+Misra-Gries lowers every counter by raising a floor under them. A counter at the floor is free,
+but stays in the table until its place is needed, so the two differ only in how a key is admitted.
+"""
+
+cimport cython
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from .block cimport BLOCK, Block, Weight, fetch_key, row_of
+from .column cimport Column, fetch_row
+from .kept cimport KeptKey, drop_key, keep_record, kept_bytes, kept_extra_bytes
+from .kernel cimport Kernel
+from .machine cimport allocate_zeros, inlined, release
+from .minima cimport Counter, Node, list_minima, reset_minima
+from .mixing cimport Seeds, expand_seed, unscramble
+from .records cimport INTEGER, Buffer, close_buffer, fingerprint_record, open_buffer, put_word
+from .status cimport KEY_MALFORMED, OK, Status
+
+import os
+
+import numpy as np
+
+from streamsketch._core import feeding, refusals
+
+# A counter's origin is one of these, or a row of the column that is being read.
+cdef enum:
+    IN_FINGERPRINT = -1
+    ON_SHELF = -2
+
+# Anyone can compute fingerprints, so a secret multiplier picks buckets. No result depends on it.
+cdef uint64_t SALT = int.from_bytes(os.urandom(8), "little") | 1
+
+
+def fingerprint_records(records, uint64_t seed):
+    """The fingerprints of valid records."""
+    cdef Seeds seeds
+    cdef bytes record
+    expand_seed(&seeds, seed)
+    return np.array([fingerprint_record(&seeds, record) for record in records], np.uint64)
+
+
+@cython.final
+cdef class Shelf:
+    """Numbered places for keys."""
+
+    def __cinit__(self, Py_ssize_t size):
+        self.keys = <KeptKey*>allocate_zeros(size, sizeof(KeptKey))
+        if self.keys == NULL:
+            raise MemoryError
+        self.size = size
+        self.nbytes = size * sizeof(KeptKey)
+
+    def __dealloc__(self):
+        cdef Py_ssize_t place
+        if self.nbytes > self.size * sizeof(KeptKey):
+            for place in range(self.size):
+                drop_key(&self.keys[place])
+        release(self.keys)
+
+    cdef Status put(self, Py_ssize_t place, const uint8_t* record, size_t size) noexcept nogil:
+        cdef KeptKey* key = &self.keys[place]
+        self.nbytes -= kept_extra_bytes(key)
+        cdef Status status = keep_record(key, record, size)
+        self.nbytes += kept_extra_bytes(key)
+        return status
+
+
+cdef Status shelve(FrequentKernel sketch, uint32_t place, const Block* block,
+                   Py_ssize_t i) noexcept nogil:
+    cdef Buffer buffer
+    open_buffer(&buffer)
+    cdef Status status = fetch_key(block, i, &buffer)
+    if status == OK:
+        status = sketch.shelf.put(place, buffer.data, buffer.size)
+    close_buffer(&buffer)
+    return status
+
+
+cdef inline uint32_t* link_to(Counter* counters, uint32_t* link,
+                              uint64_t fingerprint) noexcept nogil:
+    """From a bucket, the link that holds the key's place, or else the 0 that ends the chain."""
+    while link[0] and counters[link[0]].fingerprint != fingerprint:
+        link = &counters[link[0]].link
+    return link
+
+
+cdef inline inlined count_block(FrequentKernel sketch, Block* block, Py_ssize_t* counted,
+                                bint inherits, bint unit, bint whole) noexcept nogil:
+    cdef Counter* counters = sketch.counters
+    cdef uint32_t* buckets = sketch.buckets
+    cdef const uint64_t* fingerprints = block.fingerprints
+    cdef const uint32_t* queue = sketch.minima.next
+    cdef uint64_t fingerprint, salt = SALT
+    cdef int shift = sketch.shift
+    cdef Py_ssize_t i, size = block.size
+    cdef int64_t weight, base, level = sketch.minima.level
+    cdef int32_t origin = IN_FINGERPRINT
+    cdef uint32_t place
+    cdef uint32_t* link
+    cdef uint32_t* old
+    cdef Counter* counter
+    cdef bint full
+    cdef uint32_t starts[BLOCK]
+    # Hits cannot be predicted. With buckets found beforehand, a wrong guess shows sooner.
+    for i in range(size):
+        starts[i] = <uint32_t>((fingerprints[i] * salt) >> shift)
+    counted[0] = size
+    for i in range(size):
+        fingerprint = fingerprints[i]
+        weight = 1 if unit else block.weights[i]
+        link = link_to(counters, &buckets[starts[i]], fingerprint)
+        if link[0]:
+            counters[link[0]].value += weight
+            continue
+        base = sketch.floor
+        full = sketch.used == sketch.minima.size
+        if full:
+            while queue == sketch.minima.end or counters[queue[0]].value != level:
+                if queue == sketch.minima.end:
+                    list_minima(&sketch.minima, counters, sketch.keys_seen + i)
+                    queue, level = sketch.minima.next, sketch.minima.level
+                else:
+                    queue += 1
+            place = queue[0]
+            if inherits:
+                base = level
+            elif base + weight <= level:
+                sketch.floor = base + weight
+                continue
+        else:
+            place = <uint32_t>sketch.used + 1
+        if not whole:
+            if sketch.first_row >= 0:
+                origin = <int32_t>(block.start + row_of(block, i) - sketch.first_row)
+            else:
+                origin = ON_SHELF
+                block.fault = shelve(sketch, place, block, i)
+                if block.fault != OK:
+                    counted[0] = i
+                    break
+        counter = &counters[place]
+        if full:
+            queue += 1
+            sketch.floor = level
+            old = &buckets[(counter.fingerprint * salt) >> shift]
+            while old[0] != place:
+                old = &counters[old[0]].link
+            old[0] = counter.link
+            if link == &counter.link:
+                link = old
+        else:
+            sketch.used += 1
+        # At the end of its chain a newcomer does not slow the search for a frequent key.
+        link[0] = place
+        counter.fingerprint = fingerprint
+        counter.value = base + weight
+        counter.inherited = base
+        counter.link = 0
+        counter.origin = origin
+    sketch.minima.next = queue
+    sketch.keys_seen += size
+
+
+cdef inline inlined count_as(FrequentKernel sketch, Block* block, Py_ssize_t* counted,
+                             bint inherits) noexcept nogil:
+    cdef bint whole = block.all_int64 or not sketch.keeps_keys
+    if not block.unit:
+        count_block(sketch, block, counted, inherits, False, whole)
+    elif whole:
+        count_block(sketch, block, counted, inherits, True, True)
+    else:
+        count_block(sketch, block, counted, inherits, True, False)
+
+
+cdef object feed_deferring(Kernel sketch, FrequentKernel keeper, Column keys, Py_ssize_t start,
+                           Py_ssize_t stop, tuple rest):
+    """Most admitted keys are soon evicted, so copy only those that are held after the last row.
+
+    That copying can fail, which calls for a backup, which only a long column repays.
+    """
+    if keys.all_int64 or not sketch._held_bytes() <= 4 * (stop - start) <= INT32_MAX:
+        return Kernel._feed(sketch, keys, start, stop, *rest)
+    with feeding.undone_on_error(sketch):
+        keeper.first_row = start
+        try:
+            mass = Kernel._feed(sketch, keys, start, stop, *rest)
+            keeper.collect(keys)
+        finally:
+            keeper.first_row = -1
+    return mass
+
+
+cdef void* zeros(list arrays, Py_ssize_t nbytes) except NULL:
+    """Memory that `arrays` keeps alive."""
+    arrays.append(np.zeros((nbytes + 7) // 8, np.uint64))
+    cdef uint64_t[::1] words = arrays[len(arrays) - 1]
+    return &words[0]
+
+
+cdef class FrequentKernel(Kernel):
+    def _allocate(self):
+        cdef Py_ssize_t places = self.capacity + 1
+        self.inherits = self._INHERITS
+        self.keeps_keys = self._KEEPS_KEYS
+        self.shift = 64 - self._bucket_bits
+        self.arrays = []
+        self.counters = <Counter*>zeros(self.arrays, places * sizeof(Counter))
+        self.buckets = <uint32_t*>zeros(self.arrays, 4 << self._bucket_bits)
+        self.minima.queue = <uint32_t*>zeros(self.arrays, 4 * places)
+        self.minima.heap = <Node*>zeros(self.arrays, places * sizeof(Node))
+        self.minima.size = places - 1
+        reset_minima(&self.minima)
+        self.shelf = Shelf(places if self.keeps_keys else 1)
+        self.first_row = -1
+        self.prepare(self._key_seed, 10 if places < 1 << 14 else 50)
+
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        # No value can pass the total, which is checked already.
+        cdef Py_ssize_t counted
+        cdef Status fault = block.fault
+        if self.inherits:
+            count_as(self, block, &counted, True)
+        else:
+            count_as(self, block, &counted, False)
+        if counted == block.size:
+            block.fault = fault
+        return counted
+
+    def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, *rest):
+        return feed_deferring(self, self, keys, start, stop, rest)
+
+    cdef int collect(self, Column keys) except -1:
+        """Shelve the keys that were left in the column."""
+        cdef Py_ssize_t place
+        cdef Counter* counter
+        cdef Status status = OK
+        cdef Buffer buffer
+        open_buffer(&buffer)
+        for place in range(1, self.used + 1):
+            counter = &self.counters[place]
+            if counter.origin < 0:
+                continue
+            buffer.size = 0
+            status = fetch_row(<void*>keys, self.first_row + counter.origin, &buffer)
+            if status == OK and fingerprint_record(&self.seeds, buffer.data) != counter.fingerprint:
+                status = KEY_MALFORMED
+            if status == OK:
+                status = self.shelf.put(place, buffer.data, buffer.size)
+            if status != OK:
+                break
+            counter.origin = ON_SHELF
+        close_buffer(&buffer)
+        if status != OK:
+            raise refusals.unreadable_key(status)
+        return 0
+
+    cdef uint32_t* find(self, uint64_t fingerprint) noexcept nogil:
+        return link_to(self.counters, &self.buckets[fingerprint * SALT >> self.shift], fingerprint)
+
+    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
+                     Weight* out) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef uint32_t place
+        for i in range(count):
+            place = self.find(fingerprints[i])[0]
+            out[i].whole = self.counters[place].value if place else self.floor
+            if not self.inherits:
+                out[i].whole -= self.floor
+
+    def _look_up(self, bytes record not None):
+        cdef uint64_t fingerprint = fingerprint_record(&self.seeds, record)
+        cdef uint32_t place = self.find(fingerprint)[0]
+        cdef Weight count
+        self.answer(&fingerprint, 1, &count)
+        return count.whole, self.counters[place].inherited if place else self.floor, self.floor
+
+    def _export(self):
+        cdef Py_ssize_t place, size = 0
+        cdef int64_t lowered = 0 if self.inherits else self.floor
+        cdef const Counter* counter
+        cdef Buffer buffer
+        table = np.zeros((3, self.used), np.int64)
+        cdef int64_t[:, ::1] columns = table
+        records = []
+        for place in range(1, self.used + 1):
+            counter = &self.counters[place]
+            if counter.value == lowered:
+                continue
+            columns[0, size] = <int64_t>counter.fingerprint
+            columns[1, size] = counter.value - lowered
+            columns[2, size] = counter.inherited if self.inherits else 0
+            size += 1
+            if counter.origin == ON_SHELF:
+                records.append(kept_bytes(&self.shelf.keys[place]))
+            elif self.keeps_keys:
+                open_buffer(&buffer)
+                put_word(&buffer, INTEGER, <uint64_t>unscramble(&self.seeds, counter.fingerprint))
+                records.append((<char*>buffer.data)[:buffer.size])
+        return self._summary(self.floor, *table[:, :size], records)
+
+    def _import(self, state):
+        cdef const uint64_t[:] fingerprints = state.fingerprints
+        cdef const int64_t[:] counts = state.counts
+        cdef const int64_t[:] errors = state.errors
+        cdef int64_t floor = state.floor
+        cdef Py_ssize_t i
+        cdef Counter* counter
+        cdef bytes record
+        cdef Shelf shelf = Shelf(self.shelf.size)
+        for i, record in enumerate(state.records.tolist() if self.keeps_keys else ()):
+            if shelf.put(i + 1, record, len(record)) != OK:
+                raise MemoryError
+        self.shelf = shelf
+        self.floor = floor
+        self.used = counts.shape[0]
+        self.keys_seen = 0
+        reset_minima(&self.minima)
+        memset(self.buckets, 0, sizeof(uint32_t) << (64 - self.shift))
+        for i in range(self.used):
+            counter = &self.counters[i + 1]
+            counter.fingerprint = fingerprints[i]
+            counter.value = counts[i] if self.inherits else counts[i] + floor
+            counter.inherited = errors[i]
+            counter.link = 0
+            counter.origin = ON_SHELF if self.keeps_keys else IN_FINGERPRINT
+            self.find(fingerprints[i])[0] = <uint32_t>i + 1
+
+    def _held_bytes(self):
+        cdef size_t each = sizeof(Counter) + sizeof(Node) + sizeof(uint32_t)
+        cdef size_t buckets = sizeof(uint32_t) << (64 - self.shift)
+        return (self.minima.size + 1) * each + buckets + self.shelf.nbytes
