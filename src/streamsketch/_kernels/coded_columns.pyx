@@ -41,6 +41,7 @@ cdef class Dictionary:
     cdef uint8_t[::1] faults
     cdef bint has_room
     cdef bint is_hashed
+    cdef bint has_faults
     cdef Seeds seeds
     # Threads that share a column all ask for the fingerprints.
     cdef PyThread_type_lock lock
@@ -76,6 +77,8 @@ cdef class Dictionary:
                     row, count, seeds, &self.fingerprints[row], &self.faults[row]
                 )
                 row += count
+            for row in range(self.entries.length):
+                self.has_faults |= self.faults[row] != OK
             self.seeds = seeds[0]
             self.is_hashed = True
         PyThread_release_lock(self.lock)
@@ -121,7 +124,8 @@ cdef class CodedColumn(Column):
         cdef const uint8_t* faults = NULL
         if self.dictionary.hash_all(seeds):
             fingerprints = &self.dictionary.fingerprints[0]
-            faults = &self.dictionary.faults[0]
+            if self.dictionary.has_faults:
+                faults = &self.dictionary.faults[0]
         self.codes.widen(start, count, out)
         for i in range(count):
             code = out[i]
@@ -129,7 +133,8 @@ cdef class CodedColumn(Column):
                 status[i] = self.stray(code)
             elif fingerprints != NULL:
                 out[i] = fingerprints[code]
-                status[i] = faults[code]
+                if faults != NULL:
+                    status[i] = faults[code]
             else:
                 self.entries.hash_rows(<Py_ssize_t>code, 1, seeds, out + i, status + i)
 

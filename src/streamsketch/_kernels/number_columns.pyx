@@ -1,6 +1,6 @@
 """Columns of booleans, integers, floats and times."""
 
-from libc.math cimport INFINITY, NAN, ldexp
+from libc.math cimport INFINITY, NAN, fabs, ldexp
 from libc.stdint cimport (
     INT64_MAX,
     INT64_MIN,
@@ -147,7 +147,8 @@ cdef class NumberColumn(StridedColumn):
                         uint64_t* out, uint8_t* status) noexcept nogil:
         cdef Py_ssize_t i
         cdef double value
-        cdef uint64_t large
+        cdef int64_t whole
+        cdef uint64_t hashed
         if self.all_int64 and self.width == 8 and self.stride == 8 and not self.swapped:
             scramble_words(seeds, self.data + 8 * start, count, out)
             return
@@ -155,10 +156,13 @@ cdef class NumberColumn(StridedColumn):
         if self.kind == b"f":
             for i in range(count):
                 value = as_double(out[i])
-                if is_int64(value):
+                if fabs(value) < 9e18:
+                    # Whole numbers often lie among fractions, so choose without a branch.
+                    whole = <int64_t>value
+                    hashed = digest_words(seeds, FLOAT, out[i], 0, 8)
+                    out[i] = hashed ^ ((hashed ^ whole) & (0 - <uint64_t>(<double>whole == value)))
+                elif is_int64(value):
                     out[i] = <uint64_t><int64_t>value
-                elif -9e18 < value < 9e18:
-                    out[i] = digest_words(seeds, FLOAT, out[i], 0, 8)
                 elif value != value:
                     status[i] = MISSING
                 else:
@@ -166,8 +170,8 @@ cdef class NumberColumn(StridedColumn):
         elif not self.all_int64:
             # Half of all random uint64 values pass int64, so choose without a branch.
             for i in range(count):
-                large = digest_words(seeds, INTEGER, out[i], 0, 9)
-                out[i] ^= (out[i] ^ large) & (0 - (out[i] >> 63))
+                hashed = digest_words(seeds, INTEGER, out[i], 0, 9)
+                out[i] ^= (out[i] ^ hashed) & (0 - (out[i] >> 63))
         scramble_words(seeds, out, count, out)
 
     cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,

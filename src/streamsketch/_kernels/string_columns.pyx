@@ -4,17 +4,35 @@ Every row is checked against its buffer's bounds. Text is checked for valid UTF-
 is kept, since any bytes can be hashed.
 """
 
+from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 from .block cimport BLOCK
 from .column cimport StridedColumn, scramble_words
+from .cpu cimport use_avx2
 from .machine cimport inlined, load64
-from .mixing cimport Seeds, digest, digest_words
+from .mixing cimport Seeds, digest, digest_words, type_salt
 from .records cimport TEXT, UUID, Buffer, Tag, put_payload
 from .status cimport KEY_MALFORMED, Status
 
 import numpy as np
+
+
+cdef extern from "short_keys.h" nogil:
+    ctypedef struct Digester "ss_digester":
+        uint64_t first
+        uint64_t second
+        uint64_t tag_salt
+        uint64_t byte_salt
+
+    ptrdiff_t digest_views_avx2 "ss_digest_views"(
+        Digester digester, const uint8_t* views, ptrdiff_t count, uint64_t* out, uint16_t* others,
+        ptrdiff_t* listed)
+    ptrdiff_t digest_offsets_avx2 "ss_digest_offsets"(
+        Digester digester, const uint8_t* offsets, ptrdiff_t width, const uint8_t* text,
+        uint64_t last_start, ptrdiff_t count, uint64_t* out, uint16_t* others, ptrdiff_t* listed)
+
 
 cdef enum:
     # The longest key that is hashed as two words, and the longest that a view holds itself.
@@ -31,6 +49,10 @@ for covered in range(SHORT + 1):
 cdef struct Span:
     const uint8_t* data
     size_t size
+
+
+cdef inline Digester digester(const Seeds* seeds, uint64_t tag) noexcept nogil:
+    return Digester(seeds.first, seeds.second, type_salt(seeds, tag, 0), type_salt(seeds, 0, 1))
 
 
 cdef inline uint32_t load32(const uint8_t* source) noexcept nogil:
@@ -129,13 +151,18 @@ cdef class StringColumn(StridedColumn):
 
 cdef inline inlined digest_between(
     const uint8_t* offsets, Py_ssize_t width, Span text, Py_ssize_t count, Seeds seeds,
-    uint64_t tag, uint64_t* out, uint16_t* others, Py_ssize_t* listed
+    uint64_t tag, uint64_t* out, uint16_t* others, ptrdiff_t* listed
 ) noexcept nogil:
-    cdef Py_ssize_t i, skipped = 0
-    cdef uint64_t first, size, keep, stop = load_offset(offsets, width)
-    cdef uint64_t last_start = text.size - SHORT
+    cdef Py_ssize_t i, skipped, done = 0
+    cdef uint64_t first, stop, size, keep, last_start = text.size - SHORT
     cdef bint is_short
-    for i in range(count):
+    if use_avx2:
+        done = digest_offsets_avx2(
+            digester(&seeds, tag), offsets, width, text.data, last_start, count, out, others, listed
+        )
+    skipped = listed[0]
+    stop = load_offset(offsets + done * width, width)
+    for i in range(done, count):
         first = stop
         stop = load_offset(offsets + (i + 1) * width, width)
         size = stop - first
@@ -181,7 +208,7 @@ cdef class OffsetColumn(StringColumn):
     cdef Py_ssize_t digest_short(self, Py_ssize_t start, Py_ssize_t count, Seeds seeds,
                                  uint64_t* out, uint16_t* others) noexcept nogil:
         cdef const uint8_t* offsets = self.data + start * self.width
-        cdef Py_ssize_t listed = 0
+        cdef ptrdiff_t listed = 0
         if self.text.size < SHORT:
             return StringColumn.digest_short(self, start, count, seeds, out, others)
         if self.width == 4:
@@ -223,9 +250,13 @@ cdef class ViewColumn(StringColumn):
     cdef Py_ssize_t digest_short(self, Py_ssize_t start, Py_ssize_t count, Seeds seeds,
                                  uint64_t* out, uint16_t* others) noexcept nogil:
         cdef const uint8_t* view = self.data + 16 * start
-        cdef Py_ssize_t i, listed = 0
+        cdef ptrdiff_t i, listed, found = 0, done = 0
         cdef uint64_t size, tag = self.tag
-        for i in range(count):
+        if use_avx2:
+            done = digest_views_avx2(digester(&seeds, tag), view, count, out, others, &found)
+        listed = found
+        view += 16 * done
+        for i in range(done, count):
             size = load32(view)
             others[listed] = <uint16_t>i
             listed += size > INLINE
