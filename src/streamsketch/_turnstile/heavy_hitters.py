@@ -162,11 +162,13 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
         texts = [i for i, kind in enumerate(kinds) if kind == Kind.STRING and pursuit.counts[i]]
         texts.sort(key=lambda index: -abs(pursuit.counts[index]))
         # Each spelling taken out makes those that share its buckets easier to read.
+        unread = set(texts).intersection(wanted)
         for index in 3 * texts:
-            if index not in keys:
+            if unread and index not in keys:
                 spelling = pursuit.read_spelling(index)
                 if (key := self._text_of(spelling, words[index])) is not None:
                     keys[index] = key
+                    unread.discard(index)
                     pursuit.take_out_spelling(index, spelling)
         return {index: keys.get(index) for index in wanted}
 
