@@ -18,17 +18,18 @@ from .._core.tails import normal_margin
 # The effect of collisions is tried on this many of the heaviest cells, this many times.
 HEAVIEST = 256
 TRIALS = 1000
-# Relative error that the logarithms and the variates' rounding may add to an exact answer.
+# The relative error that rounding may add to an answer that is otherwise exact.
 ROUNDING = 1e-9
 
 
 def row_shape(k: float, universe: int, epsilon: float, risk: float) -> tuple[float, float]:
     """The (width, samples) at which a row is within ε but for `risk`, not yet rounded."""
     ratio = normal_margin(max(risk / 2, 1e-300)) / math.log1p(epsilon)
-    samples = min(max(ratio * ratio, 16), universe)
+    samples = max(ratio * ratio, 16)
     # The flat stream is the worst: it has the most noise beside its threshold.
-    threshold = (universe / samples) ** (1 / k)
-    noise = universe * min(math.gamma(1 - 2 / k), 1 + math.log(universe / samples))
+    thinning = max(universe / samples, 1)
+    threshold = thinning ** (1 / k)
+    noise = universe * min(math.gamma(1 - 2 / k), 1 + math.log(thinning))
     # The squared ratio of threshold to noise must keep the bias small enough to correct, and
     # noise alone from reaching the threshold in any cell.
     clearance = max(k * (k + 1) / (1.2 * epsilon), 2 * math.log(universe) * (1 - 2 / k) + 24)
@@ -97,13 +98,17 @@ def log_moment(row: Counters, k: float, samples: int, risk: float) -> Counters:
     margin = math.hypot(
         normal_margin(risk) * deviation,
         _collision_margin(plain, sample, threshold, k, risk),
-        light * inflation / 2,
+        # The correction is of first order, and fits the lightest keys best.
+        light * inflation * (0.25 + 2 * inflation),
         value * ROUNDING,
     )
-    ratio = margin / value if value else 0
-    lower, upper = value * math.exp(-min(ratio, 700)), value * math.exp(min(ratio, 700))
-    noise = math.sqrt(np.mean(np.square(scaled[scaled <= threshold]))) if threshold else 0
-    if threshold < noise * math.sqrt(2 * math.log(len(row))):
+    factor = math.exp(min(margin / value, 700)) if value else 1
+    lower, upper = value / factor, value * factor
+    if 2 * len(sample) > len(row):
+        # So narrow a row has no typical cell to judge the noise by.
+        lower, upper = 0, math.inf
+    elif threshold**2 < 2 * math.log(len(row)) * np.mean(scaled[scaled <= threshold] ** 2):
+        # Noise alone can pass this threshold, so the sample may hold no large key at all.
         lower = 0
     with np.errstate(divide="ignore"):
         return np.log([value, lower, upper]) + k * math.log(scale)
