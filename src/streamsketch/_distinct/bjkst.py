@@ -15,9 +15,7 @@ from .._core.settings import Size
 from .._core.stream import Reader, Writer, require
 from .._kernels.bjkst import BJKSTKernel
 from .base import SetSketch, read_set, write_set
-from .level_sample import LevelSample, proportion, scaled_up
-
-HASH_BITS = 61
+from .level_sample import HASH_BITS, LevelSample, proportion, scaled_up
 
 
 def _capacity_for(epsilon: float, delta: float) -> int:
@@ -76,7 +74,7 @@ class BJKSTDesign(SetSketch[LevelSample]):
     def _read(self, reader: Reader, total: Any) -> LevelSample:
         state = LevelSample(reader.unsigned(HASH_BITS), read_set(reader, self.capacity))
         require((state.hashes < np.uint64(2**HASH_BITS - 1)).all(), "a hash value is out of range")
-        require(len(state.at(state.level)) == len(state.hashes), "a hash value is below its level")
+        require(len(state.at(state.level)) == len(state.hashes), "a hash value fails its level")
         return state
 
     def count(self, *, confidence: float = 0.95) -> Estimate:
@@ -118,7 +116,7 @@ class BJKSTDesign(SetSketch[LevelSample]):
 class BJKST(BJKSTKernel, BJKSTDesign):
     """Count distinct keys, and compare sets: intersection, difference and Jaccard similarity.
 
-    The buffer keeps the hash values that end in enough zeros, and asks for one more zero each
+    The buffer keeps the hash values that start with enough zeros, and asks for one more zero each
     time it overflows. Every answer is exact until then. After that the relative standard error
     of `count` is between 1 and 1.4 over ``sqrt(capacity)``, for 8 stored bytes a value.
 

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from .._core.estimate import Estimate, between, exact
 from .._core.tails import bisect, chi_square_ratio, modelled_risk, normal_margin
 
+HASH_BITS = 61
+
 
 class LevelSample(NamedTuple):
-    """An engine exports the hash values that end in `level` zeros, in ascending order.
+    """An engine exports the hash values that start with `level` zeros, in ascending order.
 
     It imports any values, by offering them to an empty buffer at that level.
     """
@@ -22,8 +24,8 @@ class LevelSample(NamedTuple):
     hashes: NDArray[np.uint64]
 
     def at(self, level: int) -> NDArray[np.uint64]:
-        """The values that pass a level."""
-        return self.hashes[self.hashes & np.uint64((1 << level) - 1) == 0]
+        """The values of an exported sample that pass a level."""
+        return self.hashes[: self.hashes.searchsorted(np.uint64(1 << HASH_BITS - level))]
 
 
 def scaled_up(sampled: int, level: int, confidence: float, least: int = 0) -> Estimate:

@@ -1,22 +1,29 @@
-"""BJKST: the set of hash values that end in at least `level` zeros."""
+"""BJKST: the set of hash values that start with at least `level` zeros."""
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from .block cimport BLOCK, Block
 from .cpu cimport use_avx2
-from .families cimport draw_elements, polynomials
+from .families cimport PRIME, draw_elements
 from .kernel cimport Kernel
 from .mixing cimport start_words
+from .sieves cimport place_before_sifting, sift
 from .status cimport NO_MEMORY
-from .word_set cimport WordSet, close_set, drop_masked, holds, insert, reserve, sorted_words
+from .word_set cimport WordSet, close_set, drop_above, insert, reserve, skip_held, sorted_words
 
 import numpy as np
 
 from streamsketch._distinct.level_sample import LevelSample
 
-cdef enum:
-    INDEPENDENCE = 4
+
+cdef extern from "quartic.h" nogil:
+    void quartics "ss_quartics"(
+        const uint64_t* coefficients, const uint64_t* keys, size_t n, uint64_t* out, bint avx2
+    )
+    size_t shortlist_avx2 "ss_shortlist_avx2"(
+        const uint64_t* coefficients, uint64_t bound, const uint64_t* keys, size_t n, uint64_t* out
+    )
 
 
 cdef struct Sampler:
@@ -25,54 +32,69 @@ cdef struct Sampler:
     int level
 
 
-cdef inline uint64_t mask_of(const Sampler* sampler) noexcept nogil:
-    return (<uint64_t>1 << sampler.level) - 1
+cdef inline uint64_t highest(const Sampler* sampler) noexcept nogil:
+    """The greatest value that passes the level."""
+    return PRIME >> sampler.level
 
 
 cdef bint admit(Sampler* sampler, uint64_t value) noexcept nogil:
-    """Take a value that passes the level. False means no memory, and no change."""
-    if holds(&sampler.hashes, value):
-        return True
+    """Take a new value that passes the level. False means no memory, and no change."""
     # Thinning first keeps the table at `capacity` values, and so leaves nothing to allocate.
     while sampler.hashes.size == sampler.capacity:
         sampler.level += 1
-        drop_masked(&sampler.hashes, mask_of(sampler))
-        if value & mask_of(sampler):
+        drop_above(&sampler.hashes, highest(sampler))
+        if value > highest(sampler):
             return True
     return insert(&sampler.hashes, value)
 
 
-cdef Py_ssize_t offer(Sampler* sampler, const uint64_t* values, Py_ssize_t count) noexcept nogil:
-    """Gives how many values were dealt with: all, unless memory runs out."""
-    cdef uint64_t mask = mask_of(sampler)
-    cdef Py_ssize_t i
-    for i in range(count):
-        if not values[i] & mask:
-            if not admit(sampler, values[i]):
-                return i
-            mask = mask_of(sampler)
+cdef size_t offer(Sampler* sampler, const uint64_t* values, size_t count) noexcept nogil:
+    """Gives how many of at most BLOCK values were dealt with: all, unless memory runs out."""
+    cdef uint64_t sifted[BLOCK]
+    cdef const uint64_t* passed = values
+    cdef size_t i, size = count
+    if sampler.level:
+        size = sift(values, count, ~highest(sampler), sifted, use_avx2)
+        passed = sifted
+    i = skip_held(&sampler.hashes, passed, 0, size, use_avx2)
+    while i < size:
+        # The level may have risen since the sifting.
+        if passed[i] <= highest(sampler) and not admit(sampler, passed[i]):
+            return place_before_sifting(values, passed[i])
+        i = skip_held(&sampler.hashes, passed, i + 1, size, use_avx2)
     return count
 
 
 cdef class BJKSTKernel(Kernel):
     cdef Sampler sampler
-    cdef uint64_t coefficients[INDEPENDENCE]
+    cdef uint64_t coefficients[4]
 
     def __dealloc__(self):
         close_set(&self.sampler.hashes)
 
     def _allocate(self):
         cdef uint64_t state = start_words(self.seed, self._FAMILY)
-        draw_elements(&state, self.coefficients, INDEPENDENCE)
+        draw_elements(&state, self.coefficients, 4)
         self.sampler.capacity = self.capacity
         self.prepare(self.seed, 2 if self.sampler.capacity <= 1 << 16 else 20)
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
-        cdef uint64_t values[BLOCK]
-        polynomials(self.coefficients, INDEPENDENCE, block.fingerprints, block.size, values,
-                    use_avx2)
+        cdef uint64_t shortlist[BLOCK]
+        cdef size_t counted, kept, start = 0
         block.fault = NO_MEMORY
-        return offer(&self.sampler, values, block.size)
+        if use_avx2 and self.sampler.level >= 2 and block.size >= 64:
+            start = block.size - block.size % 64
+            kept = shortlist_avx2(self.coefficients, highest(&self.sampler),
+                                  block.fingerprints, start, shortlist)
+            counted = self.count_keys(shortlist, kept)
+            if counted < kept:
+                return place_before_sifting(block.fingerprints, shortlist[counted])
+        return start + self.count_keys(block.fingerprints + start, block.size - start)
+
+    cdef size_t count_keys(self, const uint64_t* fingerprints, size_t size) noexcept nogil:
+        cdef uint64_t values[BLOCK]
+        quartics(self.coefficients, fingerprints, size, values, use_avx2)
+        return offer(&self.sampler, values, size)
 
     @property
     def _level_and_size(self):
@@ -83,7 +105,7 @@ cdef class BJKSTKernel(Kernel):
 
     def _import(self, state):
         cdef const uint64_t[::1] values = state.hashes
-        cdef Py_ssize_t count = values.shape[0]
+        cdef Py_ssize_t start, count = values.shape[0]
         cdef Sampler sampler
         memset(&sampler, 0, sizeof(Sampler))
         sampler.capacity = self.sampler.capacity
@@ -91,8 +113,8 @@ cdef class BJKSTKernel(Kernel):
         # With the room set aside, no value can fail.
         if not reserve(&sampler.hashes, min(<size_t>count, sampler.capacity)):
             raise MemoryError("no memory is left for a BJKST")
-        if count:
-            offer(&sampler, &values[0], count)
+        for start in range(0, count, BLOCK):
+            offer(&sampler, &values[start], min(count - start, BLOCK))
         close_set(&self.sampler.hashes)
         self.sampler = sampler
 

@@ -12,6 +12,8 @@ cdef struct Counter:
     # Bit `level << precision | bucket`. Only the levels up to the highest one seen exist.
     uint64_t* planes
     size_t levels
+    # This many words at the start of `planes` are known to be all ones.
+    size_t full_words
 
 
 cdef class DistinctCounterKernel(Kernel):

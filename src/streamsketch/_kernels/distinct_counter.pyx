@@ -1,14 +1,15 @@
 """Flajolet-Martin bitmaps, kept level by level, after an exact set of the first fingerprints."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport UINT64_MAX, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .block cimport Block
+from .block cimport BLOCK, Block
 from .cpu cimport use_avx2
 from .kernel cimport Kernel
-from .machine cimport inlined, reallocate, release, trailing_zeros, tuned
+from .machine cimport reallocate, release, trailing_zeros
+from .sieves cimport place_before_sifting, sift, skip_marked_avx2
 from .status cimport NO_MEMORY
-from .word_set cimport WordSet, close_set, holds, insert, reserve, sorted_words
+from .word_set cimport close_set, insert, reserve, skip_held, sorted_words
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from streamsketch._distinct.bitmaps import NO_FINGERPRINTS, Bitmaps, exact_limit
 cdef enum:
     # The bits below this one give the level, and the rest the bucket.
     TOP_LEVEL = 40
+    # With this many planes full, it pays to drop their keys before looking up any bit.
+    WORTH_SIFTING = 2
 
 
 cdef inline size_t level_of(uint64_t fingerprint) noexcept nogil:
@@ -29,15 +32,15 @@ cdef inline size_t bit_of(uint64_t fingerprint, int precision) noexcept nogil:
 
 
 cdef inline size_t plane_bytes(const Counter* counter, size_t levels) noexcept nogil:
-    """Rounded up to whole words."""
-    return ((levels << counter.precision) + 63) // 64 * 8
+    """Whole words, with at least one clear bit after the last plane for searches to stop at."""
+    return ((levels << counter.precision) // 64 + 1) * 8 if levels else 0
 
 
 cdef void close_counter(Counter* counter) noexcept nogil:
     close_set(&counter.exact)
     release(counter.planes)
     counter.planes = NULL
-    counter.levels = 0
+    counter.levels = counter.full_words = 0
 
 
 cdef bint add_planes(Counter* counter, size_t levels) noexcept nogil:
@@ -51,21 +54,50 @@ cdef bint add_planes(Counter* counter, size_t levels) noexcept nogil:
     return True
 
 
-cdef inline Py_ssize_t mark(Counter* counter, const uint64_t* fingerprints, Py_ssize_t start,
-                            Py_ssize_t stop) noexcept nogil:
+cdef inline size_t mark(Counter* counter, const uint64_t* fingerprints, size_t start,
+                        size_t stop) noexcept nogil:
     """Set the keys' bits, up to the first key whose plane does not exist. Gives its place."""
-    cdef uint64_t* planes = counter.planes
+    cdef uint8_t* planes = <uint8_t*>counter.planes
     cdef int precision = counter.precision
-    cdef size_t bit, bits = counter.levels << precision
-    cdef Py_ssize_t i
+    cdef size_t i, bit, bits = counter.levels << precision
     for i in range(start, stop):
         bit = bit_of(fingerprints[i], precision)
         if bit >= bits:
             return i
-        # Nearly every bit is set already, and a store would make a repeated key wait for it.
-        if not (planes[bit >> 6] >> (bit & 63)) & 1:
-            planes[bit >> 6] |= <uint64_t>1 << (bit & 63)
+        planes[bit >> 3] |= 1 << (bit & 7)
     return stop
+
+
+cdef size_t mark_all(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
+    """Fewer than `size` are marked only if memory runs out."""
+    cdef size_t skipped, stop, run = 8, i = 0
+    while i < size:
+        stop = size
+        if use_avx2 and size - i >= 8:
+            skipped = skip_marked_avx2(counter.planes, counter.levels << counter.precision,
+                                       counter.precision, fingerprints + i, size - i)
+            # While new bits come thick and fast, looking before setting only costs time.
+            run = 4 * run if skipped < 16 and run < BLOCK else 8
+            i += skipped
+            stop = min(i + run, size)
+        i = mark(counter, fingerprints, i, stop)
+        if i < stop and not add_planes(counter, level_of(fingerprints[i]) + 1):
+            break
+    return i
+
+
+cdef size_t mark_block(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
+    """`mark_all` for at most BLOCK keys, most of which fall in full planes once there are many."""
+    cdef uint64_t rare[BLOCK]
+    cdef size_t full, kept, marked
+    while counter.planes[counter.full_words] == UINT64_MAX:
+        counter.full_words += 1
+    full = 64 * counter.full_words >> counter.precision
+    if full < WORTH_SIFTING:
+        return mark_all(counter, fingerprints, size)
+    kept = sift(fingerprints, size, (<uint64_t>1 << full) - 1, rare, use_avx2)
+    marked = mark_all(counter, rare, kept)
+    return size if marked == kept else place_before_sifting(fingerprints, rare[marked])
 
 
 cdef bint leave_exact(Counter* counter, uint64_t newcomer) noexcept nogil:
@@ -86,47 +118,20 @@ cdef bint leave_exact(Counter* counter, uint64_t newcomer) noexcept nogil:
     return True
 
 
-cdef inline Py_ssize_t skip_held(WordSet exact, const uint64_t* fingerprints, Py_ssize_t start,
-                                 Py_ssize_t stop) noexcept nogil:
-    while start < stop and holds(&exact, fingerprints[start]):
-        start += 1
-    return start
-
-
-cdef inline inlined count_keys(Counter* counter, const uint64_t* fingerprints, Py_ssize_t size,
-                               Py_ssize_t* counted) noexcept nogil:
-    """Fewer than `size` are counted only if memory runs out."""
-    cdef Py_ssize_t i = 0
-    cdef bint has_memory = True
-    while i < size and has_memory:
-        if counter.levels:
-            i = mark(counter, fingerprints, i, size)
-            has_memory = i < size and add_planes(counter, level_of(fingerprints[i]) + 1)
-            continue
-        i = skip_held(counter.exact, fingerprints, i, size)
+cdef size_t count(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
+    """Count at most BLOCK keys. Gives how many: all, unless memory runs out."""
+    cdef size_t i = 0
+    while counter.levels == 0:
+        i = skip_held(&counter.exact, fingerprints, i, size, use_avx2)
         if i == size:
-            break
+            return size
         if counter.exact.size < counter.exact_limit:
-            has_memory = insert(&counter.exact, fingerprints[i])
-            i += has_memory
-        else:
-            has_memory = leave_exact(counter, fingerprints[i])
-    counted[0] = i
-
-
-cdef tuned count_avx2(Counter* counter, const uint64_t* fingerprints, Py_ssize_t size,
-                      Py_ssize_t* counted) noexcept nogil:
-    count_keys(counter, fingerprints, size, counted)
-
-
-cdef Py_ssize_t count(Counter* counter, const uint64_t* fingerprints,
-                      Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t counted
-    if use_avx2:
-        count_avx2(counter, fingerprints, size, &counted)
-    else:
-        count_keys(counter, fingerprints, size, &counted)
-    return counted
+            if not insert(&counter.exact, fingerprints[i]):
+                return i
+            i += 1
+        elif not leave_exact(counter, fingerprints[i]):
+            return i
+    return i + mark_block(counter, fingerprints + i, size - i)
 
 
 cdef int open_counter(Counter* counter, precision) except -1:
@@ -138,14 +143,19 @@ cdef int open_counter(Counter* counter, precision) except -1:
 
 cdef bint fill(Counter* counter, const uint8_t* planes, size_t size,
                const uint64_t[::1] fingerprints) noexcept:
-    cdef Py_ssize_t keys = fingerprints.shape[0]
+    cdef Py_ssize_t start, keys = fingerprints.shape[0]
+    cdef size_t piece
     if size:
         if not add_planes(counter, (8 * size) >> counter.precision):
             return False
         memcpy(counter.planes, planes, size)
     elif not reserve(&counter.exact, min(<size_t>keys // 2, counter.exact_limit)):
         return False
-    return keys == 0 or count(counter, &fingerprints[0], keys) == keys
+    for start in range(0, keys, BLOCK):
+        piece = min(keys - start, BLOCK)
+        if count(counter, &fingerprints[start], piece) < piece:
+            return False
+    return True
 
 
 cdef class DistinctCounterKernel(Kernel):

@@ -1,13 +1,16 @@
 # A growing set of 64-bit words, by linear probing. All zero bytes are the empty set.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport UINT64_MAX, uint64_t
 
 from .machine cimport allocate_zeros, release, trailing_zeros
 from .mixing cimport mix
+from .sieves cimport skip_held_avx2
 
 cdef enum:
     # A search starts on a multiple of this many slots, and looks at all of them at once.
     GROUP = 4
+    # Words are moved this many slots at a time.
+    CHUNK = 64
 
 
 cdef struct WordSet:
@@ -31,24 +34,32 @@ cdef inline size_t home_of(const WordSet* words, uint64_t word) noexcept nogil:
     return <size_t>((word * words.multiplier) >> words.shift) & ~<size_t>(GROUP - 1)
 
 
-cdef inline size_t slot_of(const WordSet* words, uint64_t word) noexcept nogil:
-    """Where a word other than zero is, or would go."""
-    cdef size_t slot = home_of(words, word)
-    while words.slots[slot] != 0 and words.slots[slot] != word:
-        slot = (slot + 1) & (words.slot_count - 1)
-    return slot
-
-
 cdef inline bint holds(const WordSet* words, uint64_t word) noexcept nogil:
     cdef const uint64_t* group
+    cdef size_t slot
     if word == 0 or words.slots == NULL:
         return word == 0 and words.has_zero
-    # A repeated key is nearly always in its home group, but no branch could predict where.
-    group = words.slots + home_of(words, word)
-    if (<int>(group[0] == word) + <int>(group[1] == word)
-            + <int>(group[2] == word) + <int>(group[3] == word)):
-        return True
-    return group[3] != 0 and words.slots[slot_of(words, word)] != 0
+    slot = home_of(words, word)
+    while True:
+        group = words.slots + slot
+        # A repeated key is nearly always in its home group, but no branch could predict where.
+        if (<int>(group[0] == word) + <int>(group[1] == word)
+                + <int>(group[2] == word) + <int>(group[3] == word)):
+            return True
+        if group[3] == 0:
+            return False
+        slot = (slot + GROUP) & (words.slot_count - 1)
+
+
+cdef inline size_t skip_held(const WordSet* words, const uint64_t* values, size_t start,
+                             size_t stop, bint avx2) noexcept nogil:
+    """The place of the first value that the set lacks, or `stop`."""
+    while start < stop and holds(words, values[start]):
+        start += 1
+        if avx2 and start < stop:
+            start += skip_held_avx2(words.slots, words.slot_count, words.multiplier, words.shift,
+                                    values + start, stop - start)
+    return start
 
 
 cdef inline void place(WordSet* words, uint64_t word) noexcept nogil:
@@ -61,10 +72,25 @@ cdef inline void place(WordSet* words, uint64_t word) noexcept nogil:
     words.slots[slot + (group[0] != 0) + (group[1] != 0) + (group[2] != 0)] = word
 
 
+cdef inline size_t move(WordSet* words, uint64_t* slots, size_t count,
+                        uint64_t most) noexcept nogil:
+    """Empty a chunk of slots, and place its words up to `most` in the set. Gives how many."""
+    cdef uint64_t kept[CHUNK]
+    cdef size_t i, size = 0
+    # Gathering them first spares a branch on each slot, which would go either way at random.
+    for i in range(count):
+        kept[size] = slots[i]
+        size += slots[i] - 1 < most
+        slots[i] = 0
+    for i in range(size):
+        place(words, kept[i])
+    return size
+
+
 cdef inline bint reserve(WordSet* words, size_t size) noexcept nogil:
     """Make room for `size` words in all. False means no memory, and no change."""
     cdef WordSet grown
-    cdef size_t slot
+    cdef size_t slot = 0, count = min(<size_t>CHUNK, words.slot_count)
     if 2 * size <= words.slot_count:
         return True
     grown = words[0]
@@ -78,9 +104,9 @@ cdef inline bint reserve(WordSet* words, size_t size) noexcept nogil:
     # The layout never shows, so it may depend on an address. A stored sketch then cannot choose
     # words that all collide and take quadratic time to load.
     grown.multiplier = mix(<size_t>grown.slots) | 1
-    for slot in range(words.slot_count):
-        if words.slots[slot] != 0:
-            place(&grown, words.slots[slot])
+    while slot < words.slot_count:
+        move(&grown, words.slots + slot, count, UINT64_MAX)
+        slot += count
     release(words.slots)
     words[0] = grown
     return True
@@ -98,20 +124,19 @@ cdef inline bint insert(WordSet* words, uint64_t word) noexcept nogil:
     return True
 
 
-cdef inline void drop_masked(WordSet* words, uint64_t mask) noexcept nogil:
-    """Remove every word that has a bit of `mask`, without allocating. The set is not empty."""
-    cdef size_t _, slot = GROUP - 1
-    cdef uint64_t word
-    # No search runs past a free slot, so from there on each word can only move back.
-    while words.slots[slot] != 0:
+cdef inline void drop_above(WordSet* words, uint64_t most) noexcept nogil:
+    """Remove every word above `most`, without allocating. The set is not empty."""
+    cdef size_t count, slot = GROUP, left = words.slot_count
+    # No search runs past a group with a free slot, so from there on a word can only move back.
+    while words.slots[slot - 1] != 0:
         slot += GROUP
-    for _ in range(words.slot_count):
-        slot = (slot + 1) & (words.slot_count - 1)
-        word = words.slots[slot]
-        words.slots[slot] = 0
-        words.size -= (word & mask) != 0
-        if (word != 0) & ((word & mask) == 0):
-            words.slots[slot_of(words, word)] = word
+    words.size = words.has_zero
+    while left:
+        slot &= words.slot_count - 1
+        count = min(<size_t>CHUNK, left, words.slot_count - slot)
+        words.size += move(words, words.slots + slot, count, most)
+        slot += count
+        left -= count
 
 
 cdef inline object sorted_words(const WordSet* words, object numpy):

@@ -10,9 +10,9 @@ from .._distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
 from .._distinct.bjkst import BJKSTDesign
 from .._distinct.distinct_counter import DistinctCounterDesign
 from .._distinct.flajolet_martin import FlajoletMartinDesign, Ranks
-from .._distinct.level_sample import LevelSample
+from .._distinct.level_sample import HASH_BITS, LevelSample
 from ._engine import Key, Twin
-from ._mixing import Generator, MultiplyShift, Polynomial
+from ._mixing import PRIME, Generator, MultiplyShift
 
 
 def trailing_zeros(value: int, most: int) -> int:
@@ -47,19 +47,24 @@ class BJKST(Twin[LevelSample], BJKSTDesign):
 
     def _allocate(self) -> None:
         super()._allocate()
-        self._hash = Polynomial(Generator.seeded(self.seed, self._FAMILY), 4)
+        generator = Generator.seeded(self.seed, self._FAMILY)
+        self._coefficients = [generator.below(PRIME) for _ in range(4)]
         self._level = 0
         self._buffer: set[int] = set()
 
     def _offer(self, value: int) -> None:
-        if value % 2**self._level == 0:
+        if value < 2 ** (HASH_BITS - self._level):
             self._buffer.add(value)
         while len(self._buffer) > self.capacity:
             self._level += 1
-            self._buffer = {kept for kept in self._buffer if kept % 2**self._level == 0}
+            self._buffer = {kept for kept in self._buffer if kept < 2 ** (HASH_BITS - self._level)}
 
     def _count(self, key: Key, weight: Any) -> None:
-        self._offer(self._hash(key.fingerprint))
+        # x**4 plus a uniformly random cubic, which is 4-wise independent.
+        a, b, c, d = self._coefficients
+        x = key.fingerprint >> 3
+        y = (x + a) ** 2 + b
+        self._offer(((y + x + c) * y + d) % PRIME)
 
     @property
     def _level_and_size(self) -> tuple[int, int]:
