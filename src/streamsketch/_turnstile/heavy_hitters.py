@@ -204,9 +204,9 @@ class TurnstileHeavyHitters(BitCountersKernel, TurnstileHeavyHittersDesign):
     """Find the keys with the largest net weights, on streams with deletions.
 
     The keys are read out of the counters themselves, so one that is heavy only in ``a - b`` is
-    found. With integer keys the sketch takes about ``20 KiB / phi**norm``, and at least 640 KiB:
-    7.8 MiB by default. Without deletions, `MisraGries` and `SpaceSaving` are far smaller and
-    faster; if few keys survive at all, `SparseRecovery` is too.
+    found. With integer keys the sketch takes 7.8 MiB by default, at least 640 KiB, and grows a
+    little faster than ``1 / phi**norm``. Without deletions, `MisraGries` and `SpaceSaving` are far
+    smaller and faster; if few keys survive at all, `SparseRecovery` is too.
 
     Parameters
     ----------
