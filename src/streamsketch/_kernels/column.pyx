@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from .block cimport Weight
 from .cpu cimport use_avx2
-from .machine cimport load64, tuned
+from .machine cimport load64, prefetch, tuned
 from .mixing cimport Seeds, scramble
 from .records cimport Buffer, close_buffer, fingerprint_record, open_buffer
 from .status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_NOT_A_NUMBER, Status
@@ -19,14 +19,22 @@ from streamsketch._core import records, refusals
 
 cdef inline void scramble_loop(Seeds seeds, const uint8_t* words, Py_ssize_t count,
                                uint64_t* out) noexcept nogil:
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, line
+    cdef uint64_t loaded[8]
     # Spelling out the in-place case lets the compiler vectorise it too.
     if words == <const uint8_t*>out:
         for i in range(count):
             out[i] = scramble(&seeds, out[i])
-    else:
-        for i in range(count):
-            out[i] = scramble(&seeds, load64(words + 8 * i))
+        return
+    for line in range(0, count - 7, 8):
+        # The next block then arrives while the kernel works. A prefetch cannot fault.
+        prefetch(<void*>(<uintptr_t>words + 8 * (line + count)))
+        for i in range(8):
+            loaded[i] = load64(words + 8 * (line + i))
+        for i in range(8):
+            out[line + i] = scramble(&seeds, loaded[i])
+    for i in range(count // 8 * 8, count):
+        out[i] = scramble(&seeds, load64(words + 8 * i))
 
 
 cdef tuned scramble_avx2(const Seeds* seeds, const uint8_t* words, Py_ssize_t count,

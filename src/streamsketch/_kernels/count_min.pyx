@@ -1,42 +1,59 @@
 """Count-Min: pairwise independent rows, cut from multiply-shift words."""
 
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
-from .block cimport BLOCK, Block, Weight
+from .block cimport Block, Weight
 from .cpu cimport use_avx2
 from .families cimport draw_words, multiply_shift
-from .machine cimport inlined, multiply_wide, tuned
-from .rows cimport Shape, counter_fits, scatter, shape_of
+from .machine cimport apart, inlined, multiply_wide, tuned
+from .rows cimport Shape, Source, counter_fits, scatter, shape_of
 from .table cimport TableKernel, counter
 
 
-cdef inline inlined count_block(CountMinKernel sketch, counter* table, const counter* weights,
-                                const Block* block) noexcept nogil:
-    cdef uint64_t words[BLOCK]
-    cdef uint64_t coefficients[4]
+cdef inline inlined count_block(CountMinKernel sketch, const Block* block) noexcept nogil:
     cdef Shape shape = sketch.shape
-    cdef const uint64_t* fingerprints = block.fingerprints
-    cdef Py_ssize_t i, rows, count = block.size, row = 0, first = 0
-    while row < sketch.depth:
-        for i in range(4):
-            coefficients[i] = sketch.coefficients[first + i]
-        for i in range(count):
-            words[i] = multiply_shift(coefficients, fingerprints[i])
-        rows = min(shape.rows_per_word, sketch.depth - row)
-        scatter(table + row * shape.width, shape, words, weights, count, rows, block.unit, False)
-        row += rows
-        first += 4
+    cdef int64_t* table = &sketch.cells[0]
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef Py_ssize_t rows, left = sketch.depth
+    cdef Source source
+    source.values, source.weights = block.fingerprints, block.weights
+    source.count, source.unit = block.size, block.unit
+    while left:
+        memcpy(source.coefficients, coefficients, 32)
+        rows = min(shape.rows_per_word, left)
+        if sketch.real:
+            scatter(<double*>table, shape, source, rows, False)
+        else:
+            scatter(table, shape, source, rows, False)
+        table += rows * shape.width
+        coefficients += 4
+        left -= rows
 
 
-cdef inline inlined count_either(CountMinKernel sketch, const Block* block) noexcept nogil:
-    if sketch.real:
-        count_block(sketch, <double*>&sketch.cells[0], block.reals, block)
-    else:
-        count_block(sketch, &sketch.cells[0], block.weights, block)
+cdef apart count_baseline(CountMinKernel sketch, const Block* block) noexcept nogil:
+    count_block(sketch, block)
 
 
 cdef tuned count_avx2(CountMinKernel sketch, const Block* block) noexcept nogil:
-    count_either(sketch, block)
+    count_block(sketch, block)
+
+
+cdef inline void count_one(CountMinKernel sketch, uint64_t fingerprint,
+                           int64_t weight) noexcept nogil:
+    """What `add` needs, without the cost of choosing among the block loops."""
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef int64_t* row = &sketch.cells[0]
+    cdef uint64_t word, width = sketch.shape.width
+    cdef Py_ssize_t _, rows, left = sketch.depth
+    while left:
+        word = multiply_shift(coefficients, fingerprint)
+        rows = min(sketch.shape.rows_per_word, left)
+        for _ in range(rows):
+            row[multiply_wide(word, width, &word)] += weight
+            row += width
+        coefficients += 4
+        left -= rows
 
 
 cdef inline counter locate(CountMinKernel sketch, const counter* table,
@@ -124,10 +141,12 @@ cdef class CountMinKernel(TableKernel):
             if self.real:
                 return count_watching(self, <double*>table, block.reals, block)
             return count_watching(self, table, block.weights, block)
-        if use_avx2:
+        if block.size == 1 and not self.real:
+            count_one(self, block.fingerprints[0], block.weights[0])
+        elif use_avx2:
             count_avx2(self, block)
         else:
-            count_either(self, block)
+            count_baseline(self, block)
         return block.size
 
     cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,

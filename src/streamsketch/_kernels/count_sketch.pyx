@@ -7,7 +7,7 @@ from .block cimport BLOCK, Block, Weight
 from .cpu cimport use_avx2
 from .families cimport draw_elements, polynomial, polynomials
 from .machine cimport inlined, multiply_wide, tuned
-from .rows cimport Shape, counter_fits, scatter, shape_of, take_sign
+from .rows cimport Shape, Source, counter_fits, scatter, shape_of, take_sign
 from .table cimport TableKernel, counter
 
 cdef enum:
@@ -15,32 +15,30 @@ cdef enum:
     SHALLOW = 16
 
 
-cdef inline inlined count_block(CountSketchKernel sketch, counter* table, const counter* weights,
-                                const Block* block, bint avx2) noexcept nogil:
-    cdef uint64_t words[BLOCK]
-    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+cdef inline inlined count_block(CountSketchKernel sketch, const Block* block,
+                                bint avx2) noexcept nogil:
+    cdef uint64_t elements[BLOCK]
     cdef Shape shape = sketch.shape
-    cdef Py_ssize_t i, rows, count = block.size, row = 0
-    while row < sketch.depth:
-        polynomials(coefficients, 4, block.fingerprints, count, words, avx2)
-        for i in range(count):
-            words[i] <<= 3
-        rows = min(shape.rows_per_word, sketch.depth - row)
-        scatter(table + row * shape.width, shape, words, weights, count, rows, block.unit, True)
-        row += rows
+    cdef int64_t* table = &sketch.cells[0]
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef Py_ssize_t rows, left = sketch.depth
+    cdef Source source
+    source.values, source.weights = elements, block.weights
+    source.count, source.unit = block.size, block.unit
+    while left:
+        polynomials(coefficients, 4, block.fingerprints, block.size, elements, avx2)
+        rows = min(shape.rows_per_word, left)
+        if sketch.real:
+            scatter(<double*>table, shape, source, rows, True)
+        else:
+            scatter(table, shape, source, rows, True)
+        table += rows * shape.width
         coefficients += 4
-
-
-cdef inline inlined count_either(CountSketchKernel sketch, const Block* block,
-                                 bint avx2) noexcept nogil:
-    if sketch.real:
-        count_block(sketch, <double*>&sketch.cells[0], block.reals, block, avx2)
-    else:
-        count_block(sketch, &sketch.cells[0], block.weights, block, avx2)
+        left -= rows
 
 
 cdef tuned count_avx2(CountSketchKernel sketch, const Block* block) noexcept nogil:
-    count_either(sketch, block, True)
+    count_block(sketch, block, True)
 
 
 cdef inline void locate(CountSketchKernel sketch, uint64_t fingerprint) noexcept nogil:
@@ -129,7 +127,7 @@ cdef class CountSketchKernel(TableKernel):
         if use_avx2:
             count_avx2(self, block)
         else:
-            count_either(self, block, False)
+            count_block(self, block, False)
         return block.size
 
     cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,

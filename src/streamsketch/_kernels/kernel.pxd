@@ -32,6 +32,7 @@ cdef class Kernel(Lookup):
     # The largest absolute value in a counter that could overflow before `total` does.
     cdef double largest(self) noexcept nogil
 
+    cdef int add_any(self, key, weight) except -1
     cdef Py_ssize_t commit(self, Block* block, double* rehearsed) noexcept nogil
     cdef void weigh(self, Column weights, Py_ssize_t start, Py_ssize_t count, Weight* out,
                     uint8_t* status) noexcept nogil

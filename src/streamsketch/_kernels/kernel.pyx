@@ -12,6 +12,7 @@ from .cursor cimport Cursor, Rows, open_cursor
 from .lock cimport Lock
 from .lookup cimport SLICE, Lookup
 from .objects cimport (
+    AS_INT64,
     Stage,
     Staged,
     fetch_staged,
@@ -25,7 +26,6 @@ from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE
 from .weights cimport is_negative, is_zero, sum_fits
 
 from streamsketch._core import feeding, refusals
-from streamsketch._readers.sources import objects_of
 
 cdef object ONE = 1
 cdef Weight WHOLE_ONES[BLOCK]
@@ -128,6 +128,44 @@ cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, Py_ssize_t m
     close_buffer(&buffer)
 
 
+cdef inline void hold_one(Block* block, const uint64_t* fingerprint, const Weight* weight,
+                          Stage* stage) noexcept nogil:
+    block.size = 1
+    block.fingerprints = fingerprint
+    set_weights(block, weight)
+    block.all_int64 = stage.keys.form == AS_INT64
+    block.fetch = fetch_staged
+    block.source = stage
+    block.start = 0
+    block.rows = NULL
+
+
+cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:
+    """The usual `add`: weight 1, a plain key, no other thread at work and no overflow in sight.
+
+    False if that is not so, or if the kernel refused the key; then nothing has been counted.
+    """
+    cdef uint64_t fingerprint
+    cdef Staged staged
+    cdef Stage stage
+    cdef Block block
+    if kernel.lock is None or not kernel.lock.is_needless() or kernel.real:
+        return False
+    if kernel.max_key_bytes >= 0 or kernel.mass + 1 >= kernel.mass_limit:
+        return False
+    if not stage_plain(key, &kernel.seeds, &fingerprint, &staged):
+        return False
+    stage.keys = &staged
+    hold_one(&block, &fingerprint, WHOLE_ONES, &stage)
+    block.unit, block.deletions, block.careful = True, False, False
+    kernel._revision += 1
+    kernel.mass += kernel.has_total
+    if kernel.absorb(&block) == 0:
+        return False
+    kernel.total.whole += kernel.has_total
+    return True
+
+
 cdef class Kernel(Lookup):
     """A sketch's kernel overrides `absorb`, and `answer` if it has point queries."""
 
@@ -223,6 +261,10 @@ cdef class Kernel(Lookup):
 
     def add(self, key, weight=1):
         """Count one key `weight` times. A missing key is skipped; an error changes nothing."""
+        if weight is not ONE or not add_plain(self, <PyObject*>key):
+            self.add_any(key, weight)
+
+    cdef int add_any(self, key, weight) except -1:
         cdef Lock lock = self.ready_lock()
         cdef uint64_t fingerprint = 0
         cdef int status = OK, weighed = OK
@@ -249,14 +291,7 @@ cdef class Kernel(Lookup):
                     if not is_stage_recoverable(&staged, &stage.arena, self.max_key_bytes):
                         status = KEY_NOT_RECOVERABLE
             if status <= MISSING and not (weighed == OK and is_zero(parsed, self.real)):
-                block.size = 1
-                block.fingerprints = &fingerprint
-                set_weights(&block, &parsed)
-                block.all_int64 = False
-                block.fetch = fetch_staged
-                block.source = &stage
-                block.start = 0
-                block.rows = NULL
+                hold_one(&block, &fingerprint, &parsed, &stage)
                 locked = not lock.is_needless()
                 if locked:
                     lock.acquire()
@@ -270,6 +305,7 @@ cdef class Kernel(Lookup):
             close_buffer(&stage.arena)
         if status > MISSING:
             raise refusals.refusal(self, status, weight)
+        return 0
 
     def update(self, keys, weights=None, *, workers=1):
         """Count many keys: an iterable, a mapping of keys to weights, an array, column or table.
@@ -356,8 +392,13 @@ cdef class Kernel(Lookup):
         if stop > keys.length or (weighted and first_weight + stop - start > weights.length):
             raise IndexError("rows beyond the end of a column")
         if keys.holds_objects:
-            objects = objects_of(keys, start, stop)
-            return self._drain(objects, weights, first_weight, position, rehearse)[1]
+            # A list is read several times faster than any other iterable.
+            for row in range(start, stop, 4 * BLOCK):
+                objects, count = keys.values(row, min(stop, row + 4 * BLOCK)), row - start
+                mass += self._drain(
+                    objects, weights, first_weight + count, position + count, rehearse
+                )[1]
+            return mass
         cdef bint screened = self.max_key_bytes >= 0 and not keys.all_int64
         screened |= rehearse and self.keeps_keys and keys.fallible
         block.all_int64 = keys.all_int64

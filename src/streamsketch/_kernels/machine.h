@@ -34,13 +34,20 @@ static inline int ss_cpu_has_avx2(void) { return 0; }
 
 #ifdef __GNUC__
 #define SS_INLINED __attribute__((always_inline))
+#define SS_APART __attribute__((noinline))
 #else
+#define SS_APART
 #define SS_INLINED
 #endif
 
 /* The high word of a * b; the low word goes to *low. */
 static inline uint64_t ss_multiply_wide(uint64_t a, uint64_t b, uint64_t *low) {
-#if defined(__SIZEOF_INT128__) && !defined(SS_NO_INT128)
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && !defined(SS_NO_INT128)
+    /* Short of registers, gcc passes a 128-bit product through the stack. */
+    uint64_t high;
+    __asm__("mulq %3" : "=a"(*low), "=d"(high) : "%0"(a), "rm"(b) : "cc");
+    return high;
+#elif defined(__SIZEOF_INT128__) && !defined(SS_NO_INT128)
     unsigned __int128 product = (unsigned __int128)a * b;
     *low = (uint64_t)product;
     return (uint64_t)(product >> 64);
@@ -71,6 +78,14 @@ static inline int ss_leading_zeros(uint64_t x) {
 }
 #define ss_prefetch(address) ((void)(address))
 #endif
+
+/* The same pointer, which the compiler must keep rather than work out again from its parts. */
+static inline void *ss_opaque(void *pointer) {
+#ifdef __GNUC__
+    __asm__("" : "+r"(pointer));
+#endif
+    return pointer;
+}
 
 static inline uint64_t ss_load64(const void *from) {
     uint64_t word;

@@ -5,9 +5,11 @@ cdef extern from "machine.h" nogil:
     # Return types that stand for `void` plus an attribute. A `tuned` function is compiled for
     # AVX2 with everything it calls inlined, so one loop serves both instruction sets; call it
     # only when `cpu.use_avx2` is set. An `inlined` function is always expanded in place, which
-    # turns its constant arguments into specialised loops.
+    # turns its constant arguments into specialised loops. One that is kept `apart` never is, so
+    # that its stack frame does not slow its caller.
     ctypedef void tuned "SS_AVX2 void"
     ctypedef void inlined "SS_INLINED void"
+    ctypedef void apart "SS_APART void"
 
     bint cpu_has_avx2 "ss_cpu_has_avx2"()
     uint64_t multiply_wide "ss_multiply_wide"(uint64_t a, uint64_t b, uint64_t* low)
@@ -16,6 +18,7 @@ cdef extern from "machine.h" nogil:
     int trailing_zeros "ss_trailing_zeros"(uint64_t x)
     int leading_zeros "ss_leading_zeros"(uint64_t x)
     void prefetch "ss_prefetch"(const void* address)
+    void* opaque "ss_opaque"(void* pointer)
     uint64_t load64 "ss_load64"(const void* source)
     void store64 "ss_store64"(void* target, uint64_t word)
 

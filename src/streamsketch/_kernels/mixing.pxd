@@ -2,7 +2,6 @@
 # every constant here.
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcpy
 
 from .machine cimport load64, multiply_wide
 
@@ -90,34 +89,30 @@ cdef inline uint64_t digest_words(
     return fold(seeds, 0, first, second) + type_salt(seeds, tag, size)
 
 
+cdef inline uint64_t top_bytes(uint64_t word, size_t count) noexcept nogil:
+    # Two shifts, because one shift by 64 is undefined.
+    return (word >> (32 - 4 * count)) >> (32 - 4 * count)
+
+
 cdef inline uint64_t digest(
     const Seeds* seeds, uint64_t tag, const uint8_t* data, size_t size
 ) noexcept nogil:
     """A payload reduced to one word. `scramble` of that word is the key's fingerprint."""
-    cdef uint64_t state = 0
-    cdef size_t left = size
-    cdef uint8_t tail[32]
-    cdef uint64_t padded[2]
-    if size < 16:
-        padded[0] = padded[1] = 0
-        if size:
-            memcpy(padded, data, size)
-        return digest_words(seeds, tag, padded[0], padded[1], size)
+    cdef uint64_t state = 0, word = 0
+    cdef size_t head, left = size
+    if size < 8:
+        for head in range(size):
+            word |= <uint64_t>data[head] << (8 * head)
+        return digest_words(seeds, tag, word, 0, size)
     while left > 16:
         state = fold(seeds, state, load64(data), load64(data + 8))
         data += 16
         left -= 16
-    # Fixed-size copies are single moves: take the last 16 bytes and read on into zeros.
-    padded[0] = padded[1] = 0
-    memcpy(tail, data + left - 16, 16)
-    memcpy(tail + 16, padded, 16)
-    state = fold(seeds, state, load64(tail + 16 - left), load64(tail + 24 - left))
+    # Both loads end within the payload and, as it has 8 bytes or more, start within it.
+    head = left if left < 8 else 8
+    word = top_bytes(load64(data + head - 8), head)
+    state = fold(seeds, state, word, top_bytes(load64(data + left - 8), left - head))
     return state + type_salt(seeds, tag, size)
-
-
-cdef inline uint64_t top_bytes(uint64_t word, size_t count) noexcept nogil:
-    # Two shifts, because one shift by 64 is undefined.
-    return (word >> (32 - 4 * count)) >> (32 - 4 * count)
 
 
 cdef inline uint64_t digest_preceded(

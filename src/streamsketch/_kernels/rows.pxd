@@ -5,7 +5,8 @@ from libc.math cimport isinf
 from libc.stdint cimport int64_t, uint64_t
 
 from .block cimport BLOCK
-from .machine cimport inlined, multiply_wide, prefetch
+from .families cimport multiply_shift
+from .machine cimport inlined, multiply_wide, opaque, prefetch
 from .table cimport counter
 from .weights cimport sum_fits
 
@@ -21,6 +22,16 @@ cdef struct Shape:
     int bits
     int rows_per_word
     bint large
+
+
+# Signed rows take their words from field elements. Unsigned rows hash fingerprints on the way,
+# where the multiplications hide behind the stores.
+cdef struct Source:
+    const uint64_t* values
+    uint64_t coefficients[4]
+    const void* weights
+    Py_ssize_t count
+    bint unit
 
 
 cdef inline Shape shape_of(uint64_t width, Py_ssize_t depth, int rows_per_word) noexcept nogil:
@@ -49,49 +60,72 @@ cdef inline bint counter_fits(counter cell, counter weight) noexcept nogil:
         return sum_fits(cell, weight)
 
 
-cdef inline inlined scatter_fixed(
-    counter* table, Shape shape, const uint64_t* words, const counter* weights, Py_ssize_t count,
-    int rows, bint sliced, bint unit, bint has_signs
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef int row, bits = shape.bits
-    cdef uint64_t word, bucket, width = shape.width
+cdef inline uint64_t word_of(const Source* source, Py_ssize_t i, bint has_signs) noexcept nogil:
+    if has_signs:
+        return source.values[i] << 3
+    return multiply_shift(source.coefficients, source.values[i])
+
+
+cdef inline inlined place(counter** starts, Shape shape, uint64_t word, counter weight, int rows,
+                          bint sliced, bint has_signs) noexcept nogil:
+    cdef int row
+    cdef uint64_t bucket
+    if sliced and not has_signs:
+        # From the last row up, each bucket is a mask and one shift away.
+        word >>= 64 - rows * shape.bits
+        for row in range(rows - 1, -1, -1):
+            starts[row][word & (shape.width - 1)] += weight
+            word >>= shape.bits
+        return
+    for row in range(rows):
+        if sliced:
+            bucket = word >> (64 - shape.bits)
+            word <<= shape.bits
+        else:
+            bucket = multiply_wide(word, shape.width, &word)
+        starts[row][bucket] += weight * take_sign(&word) if has_signs else weight
+
+
+cdef inline inlined scatter_fixed(counter* table, Shape shape, Source source, int rows,
+                                  bint sliced, bint unit, bint has_signs) noexcept nogil:
+    cdef const counter* weights = <const counter*>source.weights
+    cdef counter* starts[5]
     cdef counter weight
-    for i in range(count):
-        word = words[i]
-        weight = 1 if unit else weights[i]
-        for row in range(rows):
-            if sliced:
-                bucket = word >> (64 - bits)
-                word <<= bits
-            else:
-                bucket = multiply_wide(word, width, &word)
-            (table + row * width)[bucket] += weight * take_sign(&word) if has_signs else weight
-
-
-cdef inline inlined scatter_unrolled(
-    counter* table, Shape shape, const uint64_t* words, const counter* weights, Py_ssize_t count,
-    int rows, bint sliced, bint unit, bint has_signs
-) noexcept nogil:
-    if rows == 5:
-        scatter_fixed(table, shape, words, weights, count, 5, sliced, unit, has_signs)
-    elif rows == 4:
-        scatter_fixed(table, shape, words, weights, count, 4, sliced, unit, has_signs)
-    elif rows == 3:
-        scatter_fixed(table, shape, words, weights, count, 3, sliced, unit, has_signs)
-    elif rows == 2:
-        scatter_fixed(table, shape, words, weights, count, 2, sliced, unit, has_signs)
-    else:
-        scatter_fixed(table, shape, words, weights, count, 1, sliced, unit, has_signs)
-
-
-cdef inline inlined scatter_prefetched(
-    counter* table, Shape shape, uint64_t* words, const counter* weights, Py_ssize_t count,
-    int rows, bint has_signs
-) noexcept nogil:
     cdef Py_ssize_t i
+    cdef uint64_t word, upcoming = word_of(&source, 0, has_signs)
+    for i in range(rows):
+        starts[i] = <counter*>opaque(table + i * shape.width)
+    # Hashing one key ahead has its addresses ready while this key's cells are still on their way.
+    for i in range(1, source.count):
+        word, upcoming = upcoming, word_of(&source, i, has_signs)
+        weight = 1 if unit else weights[i - 1]
+        place(starts, shape, word, weight, rows, sliced, has_signs)
+    place(starts, shape, upcoming, weights[source.count - 1], rows, sliced, has_signs)
+
+
+cdef inline inlined scatter_unrolled(counter* table, Shape shape, Source source, int rows,
+                                     bint sliced, bint unit, bint has_signs) noexcept nogil:
+    if rows == 5:
+        scatter_fixed(table, shape, source, 5, sliced, unit, has_signs)
+    elif rows == 4:
+        scatter_fixed(table, shape, source, 4, sliced, unit, has_signs)
+    elif rows == 3:
+        scatter_fixed(table, shape, source, 3, sliced, unit, has_signs)
+    elif rows == 2:
+        scatter_fixed(table, shape, source, 2, sliced, unit, has_signs)
+    else:
+        scatter_fixed(table, shape, source, 1, sliced, unit, has_signs)
+
+
+cdef inline inlined scatter_prefetched(counter* table, Shape shape, Source source, int rows,
+                                       bint has_signs) noexcept nogil:
+    cdef Py_ssize_t i, count = source.count
+    cdef const counter* weights = <const counter*>source.weights
     cdef int _
+    cdef uint64_t words[BLOCK]
     cdef uint64_t buckets[BLOCK + PREFETCH_DISTANCE]
+    for i in range(count):
+        words[i] = word_of(&source, i, has_signs)
     for _ in range(rows):
         for i in range(count):
             buckets[i] = multiply_wide(words[i], shape.width, &words[i])
@@ -104,18 +138,16 @@ cdef inline inlined scatter_prefetched(
         table += shape.width
 
 
-cdef inline inlined scatter(
-    counter* table, Shape shape, uint64_t* words, const counter* weights, Py_ssize_t count,
-    int rows, bint unit, bint has_signs
-) noexcept nogil:
-    """Add each weight to the `rows` rows that its word serves, at most 5. Uses up `words`."""
-    if shape.large and count > 1:
-        scatter_prefetched(table, shape, words, weights, count, rows, has_signs)
-    elif shape.bits and unit:
-        scatter_unrolled(table, shape, words, weights, count, rows, True, True, has_signs)
+cdef inline inlined scatter(counter* table, Shape shape, Source source, int rows,
+                            bint has_signs) noexcept nogil:
+    """Add each weight to the `rows` rows that its word serves, at most 5."""
+    if shape.large and source.count > 1:
+        scatter_prefetched(table, shape, source, rows, has_signs)
+    elif shape.bits and source.unit:
+        scatter_unrolled(table, shape, source, rows, True, True, has_signs)
     elif shape.bits:
-        scatter_unrolled(table, shape, words, weights, count, rows, True, False, has_signs)
-    elif unit:
-        scatter_unrolled(table, shape, words, weights, count, rows, False, True, has_signs)
+        scatter_unrolled(table, shape, source, rows, True, False, has_signs)
+    elif source.unit:
+        scatter_unrolled(table, shape, source, rows, False, True, has_signs)
     else:
-        scatter_unrolled(table, shape, words, weights, count, rows, False, False, has_signs)
+        scatter_unrolled(table, shape, source, rows, False, False, has_signs)
