@@ -51,7 +51,7 @@ class Coverage:
         covered = 100 * np.mean((lower <= truth) & (truth <= upper))
         # The narrowest interval centred on the estimate that would have covered 95%.
         needed = 2 * np.quantile(errors, 0.95)
-        width = np.median(upper - lower) / needed if needed else np.nan
+        width = np.median(upper - lower) / needed if needed > 1e-9 * values.max() else np.nan
         error = 100 * np.sqrt(np.mean(errors**2)) / max(np.mean(np.abs(truth)), 1)
         self.rows.append((answer, stream, error, covered, width))
 

@@ -1,0 +1,103 @@
+"""Large tables, long streams and threads."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+import streamsketch as ss
+
+from .. import workloads
+from ..peers import Z, zpds_count_min
+from ..plots import line_plot
+from ..report import Report, ratio
+from ..timing import Entry, race, updating
+
+TITLE = "Scaling"
+
+# Run in a process of its own, because the peak of resident memory never goes down.
+GROWTH = """
+import resource, sys, time
+import numpy as np, streamsketch as ss
+source, size = sys.argv[1], int(sys.argv[2])
+keys = np.arange(size) if source == "array" else (key for key in range(size))
+sketch = ss.CountMin(width=2048, depth=5)
+before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter_ns()
+sketch.update(keys)
+elapsed = time.perf_counter_ns() - start
+grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+assert sketch.total == size
+print(elapsed / size, grown / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
+def warmed(entry: Entry | None) -> Entry | None:
+    """The entry after one run, so that the time leaves out the first touch of each page."""
+
+    def setup() -> Any:
+        state = entry.setup()
+        entry.run(state)
+        return state
+
+    def check(sketch: Any, _: Any) -> bool:
+        return sketch.total == 2 * entry.items
+
+    return entry and Entry(entry.name, setup, entry.run, entry.items, check)
+
+
+def table_sizes(report: Report) -> None:
+    keys = workloads.uniform()
+    names, rows = ["CountMin", "CountSketch", Z], []
+    for width in (2**9, 2**11, 2**13, 2**15, 2**17, 2**19, 2**21, 2**23):
+        ours = [
+            updating(name, partial(getattr(ss, name), width=width, depth=4), keys, bool)
+            for name in names[:2]
+        ]
+        times = race(map(warmed, [*ours, zpds_count_min(keys, width, 4)]), rounds=3)
+        rows.append([32 * width // 1024, *map(times.get, names)])
+    report.text("Tables of depth 4, from the size of the L1 cache to 256 MiB. Uniform, ns per key.")
+    report.table(["Table, KiB", *names], rows)
+    curves = {name: [(row[0], row[i]) for row in rows] for i, name in enumerate(names, 1)}
+    line_plot(
+        report, "table-sizes", "Update time against table size", "Table, KiB", "ns per key", curves
+    )
+
+
+def long_streams(report: Report) -> None:
+    if sys.platform == "win32":
+        report.text("Peak memory is not measured on Windows.")
+        return
+    rows = []
+    for source in ("array", "generator"):
+        for size in (10**7, 10**8):
+            command = [sys.executable, "-c", GROWTH, source, str(size)]
+            rows.append([source, size, *map(float, subprocess.check_output(command).split())])
+    report.text(
+        "`CountMin.update` on ten times the input, with the growth of peak resident memory."
+    )
+    report.table(["Source", "Keys", "ns per key", "Growth, MiB"], rows)
+    most = max(row[3] for row in rows)
+    report.target("Memory beyond the sketch, 100 million keys", most, "<", 16, " MiB")
+
+
+def threads(report: Report) -> None:
+    keys, rows = workloads.uniform(20_000_000), []
+    for name in ("CountMin", "CountSketch", "DistinctCounter"):
+        expected = getattr(ss, name)()
+        expected.update(keys)
+        times = race(
+            updating(str(workers), getattr(ss, name), keys, expected.__eq__, workers=workers)
+            for workers in (1, 2)
+        )
+        rows.append([name, times["1"], times["2"]])
+        report.target(f"{name}: two workers over one", ratio(times, "1", "2"), "≥", 1.6)
+    report.text("20 million Uniform keys, in ns per key.")
+    report.table(["Sketch", "`workers=1`", "`workers=2`"], rows)
+
+
+def run(report: Report) -> None:
+    table_sizes(report)
+    long_streams(report)
+    threads(report)
