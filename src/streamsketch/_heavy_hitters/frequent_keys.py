@@ -18,7 +18,7 @@ from .._core.sketch import CountingSketch
 from .._core.stream import Reader, Writer, require
 from .._kernels.frequent import fingerprint_records
 from .heavy_hitter import HeavyHitter
-from .summary import Summary
+from .summary import Summary, byte_order
 
 
 def bounded(count: int, lower: int, upper: int) -> Estimate:
@@ -97,7 +97,9 @@ class FrequentKeys(PointQueries, CountingSketch[Summary]):
             np.asarray(errors, np.int64),
             held,
         )
-        return summary if self._INHERITS else summary.rows(np.argsort(summary.fingerprints))
+        if self._INHERITS:
+            return summary
+        return summary.rows(np.argsort(byte_order(summary.fingerprints)))
 
     def _write(self, writer: Writer, state: Summary) -> None:
         writer.unsigned(state.floor)

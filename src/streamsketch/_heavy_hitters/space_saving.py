@@ -40,7 +40,7 @@ class SpaceSavingDesign(FrequentKeys):
         both = joined(mine, theirs, (mine.floor, theirs.floor))
         if len(both.counts) <= self.capacity:
             return both
-        # The rows are in order of fingerprint already, and the sort is stable.
+        # The rows are in `byte_order` already, and the sort is stable.
         ranking = np.lexsort((both.errors, -both.counts))
         floor = int(both.counts[ranking[self.capacity]])
         return both.rows(ranking[: self.capacity])._replace(floor=floor)

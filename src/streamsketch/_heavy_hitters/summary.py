@@ -8,6 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def byte_order(fingerprints: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Words that sort as the fingerprints' little-endian bytes do. It is its own inverse.
+
+    A profile samples keys by their high bits, on which the outcome of a tie must not depend.
+    """
+    return fingerprints.byteswap()
+
+
 class Summary(NamedTuple):
     """One row for each held key."""
 
@@ -25,17 +33,18 @@ class Summary(NamedTuple):
         return Summary(self.floor, *(column[chosen] for column in self[1:]))
 
     def ranking(self) -> NDArray[np.intp]:
-        """The rows by falling count, then rising error, then rising fingerprint."""
-        return np.lexsort((self.fingerprints, self.errors, -self.counts))
+        """The rows by falling count, then rising error, then `byte_order`."""
+        return np.lexsort((byte_order(self.fingerprints), self.errors, -self.counts))
 
 
 def joined(first: Summary, second: Summary, absent: tuple[int, int]) -> Summary:
-    """The sum of two summaries, with a row for every key of either, by rising fingerprint.
+    """The sum of two summaries, with a row for every key of either, in `byte_order`.
 
     `absent` is the count, all of it error, that each gives to a key that it does not hold.
     """
     both = np.concatenate([first.fingerprints, second.fingerprints])
-    fingerprints, places = np.unique(both, return_inverse=True)
+    ordered, places = np.unique(byte_order(both), return_inverse=True)
+    fingerprints = byte_order(ordered)
     counts, errors = np.full((2, len(fingerprints)), sum(absent), np.int64)
     records = np.empty(len(fingerprints), object)
     size = len(first.counts)

@@ -25,10 +25,10 @@ cdef class FrequentKernel(Kernel):
     cdef int64_t floor
     cdef int64_t keys_seen
     cdef Minima minima
+    # One allocation, shared with the heap, the queue and the buckets.
     cdef Counter* counters
     cdef uint32_t* buckets
     cdef int shift
-    cdef list arrays
     cdef Shelf shelf
     # Not negative while records are left in the column that starts at this row.
     cdef Py_ssize_t first_row

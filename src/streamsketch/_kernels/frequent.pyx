@@ -192,25 +192,27 @@ cdef object feed_deferring(Kernel sketch, FrequentKernel keeper, Column keys, Py
     return mass
 
 
-cdef void* zeros(list arrays, Py_ssize_t nbytes) except NULL:
-    """Memory that `arrays` keeps alive."""
-    arrays.append(np.zeros((nbytes + 7) // 8, np.uint64))
-    cdef uint64_t[::1] words = arrays[len(arrays) - 1]
-    return &words[0]
+cdef inline size_t table_bytes(FrequentKernel sketch) noexcept:
+    cdef size_t each = sizeof(Counter) + sizeof(Node) + sizeof(uint32_t)
+    return (sketch.minima.size + 1) * each + (sizeof(uint32_t) << (64 - sketch.shift))
 
 
 cdef class FrequentKernel(Kernel):
+    def __dealloc__(self):
+        release(self.counters)
+
     def _allocate(self):
         cdef Py_ssize_t places = self.capacity + 1
         self.inherits = self._INHERITS
         self.keeps_keys = self._KEEPS_KEYS
         self.shift = 64 - self._bucket_bits
-        self.arrays = []
-        self.counters = <Counter*>zeros(self.arrays, places * sizeof(Counter))
-        self.buckets = <uint32_t*>zeros(self.arrays, 4 << self._bucket_bits)
-        self.minima.queue = <uint32_t*>zeros(self.arrays, 4 * places)
-        self.minima.heap = <Node*>zeros(self.arrays, places * sizeof(Node))
         self.minima.size = places - 1
+        self.counters = <Counter*>allocate_zeros(1, table_bytes(self))
+        if self.counters == NULL:
+            raise MemoryError
+        self.minima.heap = <Node*>(self.counters + places)
+        self.minima.queue = <uint32_t*>(self.minima.heap + places)
+        self.buckets = self.minima.queue + places
         reset_minima(&self.minima)
         self.shelf = Shelf(places if self.keeps_keys else 1)
         self.first_row = -1
@@ -328,6 +330,4 @@ cdef class FrequentKernel(Kernel):
             self.find(fingerprints[i])[0] = <uint32_t>i + 1
 
     def _held_bytes(self):
-        cdef size_t each = sizeof(Counter) + sizeof(Node) + sizeof(uint32_t)
-        cdef size_t buckets = sizeof(uint32_t) << (64 - self.shift)
-        return (self.minima.size + 1) * each + buckets + self.shelf.nbytes
+        return table_bytes(self) + self.shelf.nbytes

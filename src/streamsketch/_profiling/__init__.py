@@ -1,0 +1,1 @@
+"""One-pass profiles of columns and tables."""

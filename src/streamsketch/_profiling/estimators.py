@@ -1,0 +1,184 @@
+"""Moments, entropy and join size, from the samples and the Count-Sketch together.
+
+The samples are far closer on most streams, but cannot rule out a few keys that are just too rare
+for the summaries. The Count-Sketch sees those, and so limits what they can add.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.estimate import Estimate, exact
+from .._core.tails import modelled_risk, normal_margin
+from .evidence import Bounds, Floats, gather
+from .state import SIGNS, ProfileState
+from .sums import ROUNDING, Control, Interval, Sum, covariance, estimate_sum
+
+Term = Callable[[Floats], Floats]
+# Terms are cut off here, which keeps sums of them finite.
+HUGE = 1e200
+
+
+class Reading(NamedTuple):
+    """A profile at one moment, with its Count-Sketch's F2 at `stricter(confidence)`."""
+
+    state: ProfileState
+    f2: Estimate
+    confidence: float
+
+
+def stricter(confidence: float) -> float:
+    """The confidence for a second interval that will narrow the first."""
+    return min((1 + confidence) / 2, 1 - 2**-53)
+
+
+def margin_for(confidence: float) -> float:
+    return normal_margin(modelled_risk(confidence))
+
+
+def _median_error(variance: float, width: int) -> float:
+    """The standard error of the median of three rows, each of variance ``variance / width``."""
+    return 0.67 * math.sqrt(variance / width)
+
+
+class _Sums:
+    """Sums of functions of one profile's counts."""
+
+    def __init__(self, reading: Reading) -> None:
+        state, self.f2, confidence = reading
+        self.z, self.evidence = margin_for(confidence), gather(state)
+        table = np.abs(state.parts[SIGNS].state)
+        self.peak = float(np.median(table.max(axis=1)))
+        self.width = table.shape[1]
+        self.noise = math.sqrt(self.f2 / self.width)
+        # To be far above the peak, a key needs others to cancel part of it in two rows of three.
+        cap = math.ceil(self.peak + 0.75 * self.z * self.noise)
+        low, high = self.evidence.counts[0]
+        self.counts = Bounds(low, np.maximum(low, np.minimum(high, cap)))
+        self.controls = [Control(self.counts, state.total)]
+        self.squares = self.of(np.square)
+
+    def of(self, term: Term) -> Sum:
+        return estimate_sum(Bounds(*map(term, self.counts)), self.evidence, self.z, self.controls)
+
+    def corrected(self, term: Term, sampled: Sum) -> Interval:
+        """Move the estimate by what the Count-Sketch shows of the samples' luck with F2."""
+        squares, excess = self.squares, self.f2 - self.squares.value
+        margin = self.z * _median_error(2 * self.f2**2, self.width)
+        if excess > 2 * margin + squares.margin:
+            # The samples missed some large keys, whose size the peak gives away.
+            size = max(self.peak - 2 * self.noise, 2 * squares.slope, 2)
+            gain = float(term(np.array(size))) - sampled.slope * size
+            gain /= size * (size - squares.slope)
+        else:
+            gain = self.z**2 * covariance(sampled.residuals, squares.residuals, self.evidence.rates)
+            gain /= squares.margin**2 + margin**2 or math.inf
+        return sampled.interval().around(sampled.value + gain * excess)
+
+    def most_unseen(self, term: Term) -> float:
+        """What unseen keys may add: what they may add to F2, times the steepest ratio to that."""
+        low, high = self.counts.low[0], self.counts.high[0]
+        rise, run = term(high) - term(low), np.square(high) - np.square(low)
+        unseen = max(self.f2.upper - self.squares.value, 0) + self.squares.margin
+        return unseen * float((rise[run > 0] / run[run > 0]).max(initial=0))
+
+
+def _power(base: float, k: float) -> float:
+    try:
+        return float(base**k)
+    except OverflowError:
+        return math.inf
+
+
+def _finite(value: float, k: float) -> float:
+    if math.isinf(value):
+        raise OverflowError(f"moment {k:g} is beyond the range of a float; use a smaller k")
+    return value
+
+
+def moment(reading: Reading, k: float) -> Estimate:
+    """For k above 0."""
+    state, f2, confidence = reading
+    if state.sample.is_complete:
+        with np.errstate(over="ignore"):
+            return exact(_finite(float((state.sample.counts.astype(np.float64) ** k).sum()), k))
+    sums, total = _Sums(reading), state.total
+    if k == 2:
+        interval = sums.corrected(np.square, sums.squares)
+        interval = interval.within(f2.lower, f2.upper)
+        return Estimate(*interval.within(max(sums.squares.known, total), math.inf), confidence)
+    # Terms are taken relative to the largest known one, so that their squares cannot overflow.
+    unit = max(float(sums.counts.low.max()), 1.0)
+    scale = _finite(_power(unit, k), k)
+
+    def term(counts: Floats) -> Floats:
+        with np.errstate(over="ignore", under="ignore"):
+            return np.minimum((counts / unit) ** k, HUGE)
+
+    sampled = sums.of(term)
+    if term(sums.counts.high.max()) == HUGE:
+        sampled = sampled._replace(above=math.inf)
+    elif k > 2:
+        sampled = sampled._replace(above=min(sampled.above, sums.most_unseen(term)))
+    interval = Interval(*(number * scale for number in sums.corrected(term, sampled)))
+    # Hölder's inequality bounds it by F1 and F2: from above between them, from below elsewhere.
+    bound = total * _power(max((f2.lower if k > 2 else f2.upper) / total, 1), k - 1)
+    least, most = (bound, total) if k < 1 else (total, bound) if k < 2 else (bound, math.inf)
+    value, lower, upper = interval.within(least, most)
+    return Estimate(_finite(value, k), lower, upper, confidence)
+
+
+def entropy(reading: Reading, base: float) -> Estimate:
+    state, f2, confidence = reading
+    total, log_base = state.total, math.log2(base)
+    if state.sample.is_complete:
+        counts = state.sample.counts
+        return exact(float((counts / total * np.log2(total / counts)).sum()) / log_base)
+
+    def term(counts: Floats) -> Floats:
+        return counts * np.log2(np.maximum(counts, 1))
+
+    sums, bits = _Sums(reading), math.log2(total)
+    middle, least, most = sums.corrected(term, sums.of(term))
+    interval = Interval(*(bits - number / total for number in (middle, most, least)))
+    # Entropy is at least the collision entropy, which F2 gives.
+    collision = 2 * bits - math.log2(max(f2.upper, total))
+    value, lower, upper = interval.within(max(collision, 0), bits)
+    slack = ROUNDING * bits
+    return Estimate(
+        value / log_base, max(lower - slack, 0) / log_base, (upper + slack) / log_base, confidence
+    )
+
+
+def _side(mine: Bounds, theirs: Bounds, total: int) -> Control:
+    """One side's rows, as a control for a join.
+
+    A key's rows are held back until its count on the other side shows. So a frequent key that the
+    other side knows nothing of is taken to match as often as the sampled rows do.
+    """
+    shown = (theirs.low > 0) | (theirs.high == 0)
+    return Control(Bounds(mine.low * shown, mine.high), total, mine.high * theirs.low)
+
+
+def join_size(first: Reading, second: Reading, sketched: Estimate) -> Estimate:
+    """`sketched` is the Count-Sketches' inner product at `stricter(confidence)`."""
+    evidence, z = gather(first.state, second.state), margin_for(first.confidence)
+    mine, theirs = evidence.counts
+    terms = Bounds(mine.low * theirs.low, mine.high * theirs.high)
+    if (terms.low[0] == terms.high[0]).all():
+        return exact(terms.low[0].sum())
+    controls = [_side(mine, theirs, first.state.total), _side(theirs, mine, second.state.total)]
+    sampled = estimate_sum(terms, evidence, z, controls)
+    width = first.state.parts[SIGNS].state.shape[1]
+    margin = z * _median_error(first.f2 * second.f2 + sketched**2, width)
+    excess = sketched - sampled.value
+    # The two are weighted by their errors, unless the samples have plainly missed some keys.
+    if abs(excess) < 2 * margin + sampled.margin:
+        excess *= sampled.margin**2 / (sampled.margin**2 + margin**2)
+    interval = sampled.interval().around(sampled.value + excess)
+    interval = interval.within(sketched.lower, sketched.upper).within(sampled.known, math.inf)
+    return Estimate(*interval, first.confidence)

@@ -1,0 +1,79 @@
+"""The state of a profile, and its exactly counted sample."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.sketch import Snapshot
+from .._core.stream import Reader, Writer, require
+from .._distinct.base import read_set, write_set
+from .._heavy_hitters.summary import Summary
+
+EVERY_KEY = 2**64 - 1
+# A level summarises the keys whose fingerprint is at most its limit: an eighth of the last one's.
+LEVEL_LIMITS = [EVERY_KEY >> 3 * level for level in range(5)]
+# Where the parts stand in their list. Level 0 is the one that keeps keys.
+DISTINCT, SIGNS, TOP = range(3)
+
+
+def lowered(limit: int) -> int:
+    return limit - limit // 8 - 1
+
+
+class Sample(NamedTuple):
+    """Every key whose fingerprint is at most `limit`, in rising order, with its exact count."""
+
+    limit: int
+    fingerprints: NDArray[np.uint64]
+    counts: NDArray[np.int64]
+
+    @property
+    def is_complete(self) -> bool:
+        return self.limit == EVERY_KEY
+
+
+class ProfileState(NamedTuple):
+    parts: list[Snapshot[Any]]
+    sample: Sample
+
+    @property
+    def total(self) -> int:
+        return int(self.parts[TOP].total)
+
+    @property
+    def levels(self) -> list[Summary]:
+        return [part.state for part in self.parts[TOP:]]
+
+
+def merge_samples(first: Sample, second: Sample, capacity: int) -> Sample:
+    both = np.concatenate([first.fingerprints, second.fingerprints])
+    fingerprints, places = np.unique(both, return_inverse=True)
+    counts = np.zeros(len(fingerprints), np.int64)
+    np.add.at(counts, places, np.concatenate([first.counts, second.counts]))
+    limit = min(first.limit, second.limit)
+    while (size := np.searchsorted(fingerprints, np.uint64(limit), "right")) > capacity:
+        limit = lowered(limit)
+    return Sample(limit, fingerprints[:size], counts[:size])
+
+
+def write_sample(writer: Writer, sample: Sample) -> None:
+    writer.word(sample.limit)
+    write_set(writer, sample.fingerprints)
+    writer.integers(sample.counts)
+
+
+def read_sample(reader: Reader, capacity: int, total: int) -> Sample:
+    limit, step = reader.word(), EVERY_KEY
+    while step > limit:
+        step = lowered(step)
+    require(step == limit, "its sample has an impossible limit")
+    fingerprints = read_set(reader, capacity)
+    sample = Sample(limit, fingerprints, reader.integers(len(fingerprints)))
+    require((fingerprints <= np.uint64(limit)).all(), "a sampled key is beyond the limit")
+    require((sample.counts > 0).all(), "a count is not positive")
+    spare = total - sum(sample.counts.tolist())
+    require(spare == 0 if sample.is_complete else spare > 0, "its sample does not fit its total")
+    return sample

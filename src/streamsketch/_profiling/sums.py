@@ -1,0 +1,125 @@
+"""Estimating the sum over keys of an increasing function of their counts.
+
+Level 0 gives a lower bound on every key's term, which is exact or nearly so for frequent keys.
+Each later row samples fewer keys and bounds them more closely, and what it adds to their terms,
+divided by its rate, is an unbiased estimate of what it would add for all keys. The last row is
+exact, so the sum over rows is unbiased, whatever the errors of the summaries.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .evidence import Bounds, Evidence, Floats
+
+# Allows for rounding where sampling leaves no error, as when every count is the same.
+ROUNDING = 1e-12
+
+
+class Interval(NamedTuple):
+    value: float
+    lower: float
+    upper: float
+
+    def within(self, least: float, most: float) -> Interval:
+        return Interval(*(min(max(number, least), most) for number in self))
+
+    def around(self, value: float) -> Interval:
+        """The same bounds with another estimate, as far as they allow."""
+        return self._replace(value=min(max(value, self.lower), self.upper))
+
+
+class Sum(NamedTuple):
+    value: float
+    # What the sampled keys show of the error.
+    margin: float
+    # How much a few keys that no sample caught could take away and add.
+    below: float
+    above: float
+    # The sum of the terms' lower bounds, which cannot fail.
+    known: float
+    # What the control ascribes to a unit of mass, and the terms' lower bounds less that.
+    slope: float
+    residuals: Floats
+
+    def interval(self) -> Interval:
+        """A score interval, as for a Poisson count: the error that counts is that at each end."""
+        down, up = (x / 2 + math.hypot(self.margin, x / 2) for x in (self.below, self.above))
+        return Interval(self.value, self.value - down, self.value + up).within(self.known, math.inf)
+
+
+class Control(NamedTuple):
+    """Counts whose sum is known, and so shows whether the samples came out heavy or light."""
+
+    counts: Bounds
+    total: int
+    # The least that the terms can be with these counts at their upper bounds.
+    least_terms: Floats | None = None
+
+
+def _weighted(terms: Floats, rates: Floats) -> Floats:
+    """For each key, the estimate of what the rows after the first add to its term."""
+    estimates: Floats = (np.diff(terms, axis=0) / rates[1:, None]).sum(axis=0)
+    return estimates
+
+
+def covariance(first: Floats, second: Floats, rates: Floats) -> float:
+    """Of two sums. Unbiased: the product of a key's estimates, less an estimate of the true one."""
+    products = _weighted((first - first[0]) * (second - second[0]), rates)
+    return float((_weighted(first, rates) * _weighted(second, rates) - products).sum())
+
+
+def _unseen(gaps: Floats, evidence: Evidence, z: float) -> float:
+    """What could be added by keys too few to show in a sample, given how far off each may be."""
+    most = 0.0
+    for row, (rate, next_rate) in enumerate(zip(evidence.rates, evidence.rates[1:], strict=False)):
+        # This many keys can all escape the next row, as often as a normal variable exceeds z.
+        keys = z * z * (1 / next_rate - 1 / rate)
+        held = np.maximum(gaps[row, :-1][evidence.inside[row, :-1]], 0)
+        most = max(most, min(keys * held.max(initial=0), held.sum() / rate), keys * gaps[row, -1])
+    return float(most)
+
+
+def _slope(estimates: Floats, masses: Floats) -> float:
+    """How much of the sum goes with a unit of mass.
+
+    A regression would follow the largest few keys, so it is capped at the overall ratio.
+    """
+    if not masses.any():
+        return 0.0
+    regression = (estimates * masses).sum() / np.square(masses).sum()
+    return float(min(regression, estimates.sum() / masses.sum()))
+
+
+def estimate_sum(
+    terms: Bounds, evidence: Evidence, z: float, controls: Sequence[Control] = ()
+) -> Sum:
+    """`terms` bounds each key's term. The control that leaves the least variance is used."""
+    rates = evidence.rates
+    estimates = _weighted(terms.low, rates)
+    plain = float(terms.low[0].sum() + estimates.sum())
+    options = []
+    for (low, high), total, least_terms in controls or [Control(terms, 0)]:
+        masses = _weighted(low, rates)
+        slope = _slope(estimates, masses) if controls else 0.0
+        value = plain + slope * float(total - low[0].sum() - masses.sum())
+        residuals = terms.low - slope * low
+        expected = terms.low + slope * (high - low)
+        options.append(
+            Sum(
+                value,
+                z * math.sqrt(max(covariance(residuals, residuals, rates), 0)) + ROUNDING * value,
+                _unseen(
+                    expected - (terms.high if least_terms is None else least_terms), evidence, z
+                ),
+                _unseen(terms.high - expected, evidence, z),
+                float(terms.low[-1].sum()) * (1 - ROUNDING),
+                slope,
+                residuals,
+            )
+        )
+    return min(options, key=lambda option: option.margin)

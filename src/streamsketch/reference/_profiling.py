@@ -1,0 +1,61 @@
+"""The twin of the profile, made of the twins of its parts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._profiling.column_profile import ProfileDesign
+from .._profiling.layout import LevelDesign, TopDesign
+from .._profiling.state import EVERY_KEY, LEVEL_LIMITS, TOP, ProfileState, Sample, lowered
+from ._distinct import DistinctCounter
+from ._engine import Key, Twin
+from ._heavy_hitters import SpaceSaving
+from ._tables import CountSketch
+
+
+class Top(SpaceSaving, TopDesign):
+    pass
+
+
+class Level(SpaceSaving, LevelDesign):
+    pass
+
+
+class Profile(Twin[ProfileState], ProfileDesign):
+    """The twin of `streamsketch.Profile`."""
+
+    _KINDS = (DistinctCounter, CountSketch, Top, Level)
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._sketches = self._new_parts()
+        self._limit = EVERY_KEY
+        self._sample: dict[int, int] = {}
+
+    @property
+    def _parts(self) -> list[Any]:
+        return self._sketches
+
+    def _count(self, key: Key, weight: int) -> None:
+        for part, limit in zip(self._sketches, [EVERY_KEY] * TOP + LEVEL_LIMITS, strict=True):
+            if key.fingerprint <= limit:
+                part._count(key, weight)
+                part._sum += weight * part._HAS_TOTAL
+        if key.fingerprint <= self._limit:
+            self._sample[key.fingerprint] = self._sample.get(key.fingerprint, 0) + weight
+        while len(self._sample) > self._sample_size:
+            self._limit = lowered(self._limit)
+            self._sample = {held: n for held, n in self._sample.items() if held <= self._limit}
+
+    def _export(self) -> ProfileState:
+        held = sorted(self._sample)
+        counts = np.array([self._sample[fingerprint] for fingerprint in held], np.int64)
+        sample = Sample(self._limit, np.array(held, np.uint64), counts)
+        return ProfileState([part._snapshot() for part in self._sketches], sample)
+
+    def _import(self, state: ProfileState) -> None:
+        self._sketches = self._new_parts(state.parts)
+        self._limit, fingerprints, counts = state.sample
+        self._sample = dict(zip(fingerprints.tolist(), counts.tolist(), strict=True))
