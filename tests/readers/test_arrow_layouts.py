@@ -115,7 +115,9 @@ def test_garbage_under_a_null_is_ignored():
 
 def assert_malformed(layout, position):
     for sketch in (fed([1]), ss.MisraGries(8)):
-        assert_refused(ValueError, f"position {position}.*malformed", OneArray(layout), None, sketch)
+        assert_refused(
+            ValueError, f"position {position}.*malformed", OneArray(layout), None, sketch
+        )
     with pytest.raises(ValueError, match="malformed"):
         fed([1]).query(OneArray(layout))
     with pytest.raises(ValueError, match="malformed"):
@@ -144,7 +146,8 @@ def test_views_and_codes_out_of_range_are_refused():
 
 @pytest.mark.parametrize("code", ["u", "vu"])
 @pytest.mark.parametrize(
-    "bad", [b"\x80", b"\xc0\x80", b"\xe0\x9f\xbf", b"\xf0\x8f\xbf\xbf", b"\xf4\x90\x80\x80", b"\xe2\x82"]
+    "bad",
+    [b"\x80", b"\xc0\x80", b"\xe0\x9f\xbf", b"\xf0\x8f\xbf\xbf", b"\xf4\x90\x80\x80", b"\xe2\x82"],
 )
 def test_invalid_utf8_is_never_kept(code, bad):
     for size in (2, 5000):
@@ -153,10 +156,14 @@ def test_invalid_utf8_is_never_kept(code, bad):
 
 
 def test_text_is_valid_exactly_where_python_says_so():
-    alphabet = np.frombuffer(b"a\x7f\x80\x8f\x90\x9f\xa0\xbf\xc1\xc2\xdf\xe0\xed\xef\xf0\xf4\xf5", "u1")
+    alphabet = np.frombuffer(
+        b"a\x7f\x80\x8f\x90\x9f\xa0\xbf\xc1\xc2\xdf\xe0\xed\xef\xf0\xf4\xf5", "u1"
+    )
     rng = np.random.default_rng(0)
     payloads = [rng.choice(alphabet, size).tobytes() for size in rng.integers(1, 5, 300)]
-    payloads += [chr(p).encode("utf-8", "surrogatepass") for p in (0x800, 0xD800, 0x10000, 0x10FFFF)]
+    payloads += [
+        chr(p).encode("utf-8", "surrogatepass") for p in (0x800, 0xD800, 0x10000, 0x10FFFF)
+    ]
     for payload in payloads:
         keys = OneArray(strings([payload]))
         try:

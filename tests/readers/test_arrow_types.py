@@ -138,7 +138,7 @@ def test_decimals_are_the_keys_and_the_weights_that_they_equal(column):
 
 def test_decimals_as_whole_weights():
     array, _ = decimals([300, -100, 0, (2**63 - 1) * 100], 16, 2)
-    assert fed(list("abcd"), array[:3].to_pylist() + [0]) == fed(list("abc"), array[:3])
+    assert fed(list("abcd"), [3, -1, 0, 0]) == fed(list("abc"), array[:3])
     assert fed(["a"], array[3:]).total == 2**63 - 1
     assert fed(["a"], decimals([7], 4, -3)[0]).total == 7000
     assert_refused(ValueError, "1.50.*not a whole", pa.array([1]), decimals([150], 16, 2)[0])
@@ -160,7 +160,11 @@ def test_other_weights():
         pa.table({"w": [1, 0, 1]}),
     ):
         assert fed(keys, weights) == expected
-    for weights in (pa.array([1, None, 1]), pa.nulls(3), pa.array([1, None, 1]).dictionary_encode()):
+    for weights in (
+        pa.array([1, None, 1]),
+        pa.nulls(3),
+        pa.array([1, None, 1]).dictionary_encode(),
+    ):
         assert_refused(ValueError, "missing", keys, weights)
     assert_refused(TypeError, "number, not str", keys, keys)
     assert fed(pa.array(["a", None]), pa.array([2, None])).total == 2

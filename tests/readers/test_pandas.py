@@ -89,7 +89,9 @@ def test_weights():
         assert fed(keys, pd.Series([1, 0, 3], dtype=dtype)) == fed({"a": 4})
     assert fed(keys, pd.Series([Decimal(1), 0, 3], dtype="category")) == fed({"a": 4})
     for dtype in ("Int8", "float32", "category", "object", "Sparse[float]"):
-        assert_refused(ValueError, "position 1.*missing", keys, pd.Series([1, None, 3], dtype=dtype))
+        assert_refused(
+            ValueError, "position 1.*missing", keys, pd.Series([1, None, 3], dtype=dtype)
+        )
 
 
 def test_a_column_that_cannot_be_keyed_is_named_and_changes_nothing():

@@ -15,7 +15,7 @@ from .._kernels.converted_columns import IntervalColumn, SpelledUuidColumn
 from .._kernels.decimal_columns import LEAST_SCALE, DecimalColumn
 from .._kernels.number_columns import BitColumn, NumberColumn, TimeColumn
 from .._kernels.string_columns import OffsetColumn, StringColumn, ViewColumn
-from .arrays import with_mask
+from .arrays import address_of, with_mask
 from .arrow_parts import Array, Field, malformed
 
 Reader = Callable[[Array], Column]
@@ -145,7 +145,9 @@ def _strings(field: Field) -> Reader | None:
         return None
     size = int(fixed[1])
     if size == 0:
-        return lambda array: StringColumn(None, 0, array.length, 0, tag)
+        # The buffer may be absent, and C allows no arithmetic on a null pointer.
+        spare = np.zeros(1)
+        return lambda array: StringColumn(spare, address_of(spare), array.length, 0, tag)
     tag = records.UUID if (size, field.extension) == (16, "arrow.uuid") else tag
     return lambda array: StringColumn(*_rows(array, size), tag)
 
