@@ -196,3 +196,19 @@ def test_a_stored_counter_must_be_in_its_normal_form(counter):
     sketch._import(np.reshape(counter, (2, 1)))
     with pytest.raises(ss.CorruptSketchError, match="counter"):
         ss.from_bytes(sketch.to_bytes())
+
+
+@pytest.mark.parametrize("p", [0.1, 1, 1.9, 2])
+def test_any_stored_counters_give_an_ordered_answer(p):
+    rng = np.random.default_rng(0)
+    for size in rng.integers(1, 20, 60):
+        twin = ss.reference.StableSketch(p, size)
+        highs = rng.choice(rng.choice([0, 0, 5e-324, 1e-300, 1, -3, 2.0**1015], 2), size)
+        twin._import(np.array([highs, np.zeros(size)]))
+        sketch = ss.from_bytes(twin.to_bytes())
+        for answer in (sketch.norm(), sketch.moment(confidence=0.999)):
+            assert 0 <= answer.lower <= answer <= answer.upper
+        if p == 2:
+            point = sketch.estimate(1)
+            assert point.lower <= point <= point.upper
+            assert math.isfinite(point)

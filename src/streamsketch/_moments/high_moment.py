@@ -44,7 +44,8 @@ def _sizes(k: float, universe: int, epsilon: float, delta: float) -> tuple[int, 
     if not 16 * best[0] * best[1] <= MAX_NBYTES:
         raise ValueError(
             f"k={k} with universe={universe:,} needs a sketch beyond the limit of "
-            f"{MAX_NBYTES >> 30} GiB; use a smaller k or universe, a larger epsilon, or exact counts"
+            f"{MAX_NBYTES >> 30} GiB; use a smaller k or universe or a larger epsilon, "
+            "or count exactly"
         )
     return size_for(best[0]), best[1], size_for(best[2])
 
@@ -116,8 +117,8 @@ class HighMomentSketch(HighMomentKernel, HighMomentDesign):
     real, and may be negative.
 
     No sketch of these moments can be small: memory grows as ``universe ** (1 - 2/k)``. At k = 3
-    and the default accuracy it is less than exact counts take from about 130,000 keys on, and at
-    k = 4 from about 2 million. For k up to 2 use `StableSketch`; for a skewed stream without
+    and the default accuracy it is less than exact counts take from about 110,000 keys on, and at
+    k = 4 from about 1.4 million. For k up to 2 use `StableSketch`; for a skewed stream without
     deletions, `AMSSampler` is far smaller.
 
     Parameters

@@ -18,6 +18,8 @@ from .._core.tails import normal_margin
 # The effect of collisions is tried on this many of the heaviest cells, this many times.
 HEAVIEST = 256
 TRIALS = 1000
+# Noise is rounded to this many steps of the threshold, to spare raising every cell to a power.
+STEPS = 4096
 # The relative error that rounding may add to an answer that is otherwise exact.
 ROUNDING = 1e-9
 
@@ -48,7 +50,7 @@ def _shares(sizes: Counters, threshold: float, k: float) -> tuple[Counters, Coun
     """What sampled keys of these sizes stand for in F_k, in two parts: themselves, and others."""
     if not threshold:
         return sizes**k, np.zeros_like(sizes)
-    rates = np.maximum((np.minimum(sizes, 8 * threshold) / threshold) ** k, 1e-300).clip(max=700)
+    rates = np.clip((np.minimum(sizes, 8 * threshold) / threshold) ** k, 1e-300, 700)
     return sizes**k, threshold**k * rates / np.expm1(rates)
 
 
@@ -58,8 +60,11 @@ def _inflation(noise: Counters, threshold: float, k: float) -> float:
     There are more keys just below it than just above, so symmetric noise carries more in than
     out. What a key meets in its cell is distributed as any other cell is.
     """
-    shifts = noise[noise < threshold / 2] / threshold if threshold else noise[:0]
-    return float(np.sum((1 - shifts) ** -k + (1 + shifts) ** -k - 2)) / 2 / len(noise)
+    if not threshold:
+        return 0
+    cells = np.bincount(np.rint(noise[noise < threshold / 2] / threshold * STEPS).astype(np.intp))
+    shifts = np.arange(len(cells)) / STEPS
+    return float(cells @ ((1 - shifts) ** -k + (1 + shifts) ** -k - 2)) / 2 / len(noise)
 
 
 def _collision_margin(
@@ -76,7 +81,7 @@ def _collision_margin(
     if risk * TRIALS >= 5:
         return float(np.quantile(changes, 1 - risk))
     # Too far into the tail to see. Markov's inequality, with one trial's worth for the unseen.
-    return max(float(changes.max()), (float(changes.mean()) + before / len(plain)) / risk)
+    return max(float(changes.max()), float(changes.mean() + before / len(plain)) / risk)
 
 
 def log_moment(row: Counters, k: float, samples: int, risk: float) -> Counters:

@@ -161,8 +161,9 @@ class StableSketch(StableKernel, StableDesign):
     Parameters
     ----------
     p
-        From 0.1 to 2. With whole weights, deletions leave no trace as long as the norm that
-        remains is over 1e-24 of the largest that the sketch ever held; with others, 1e-12.
+        From 0.1 to 2. Rounding adds under about 1% to `moment` unless deletions have shrunk it
+        by more than ``10 ** (30 * p - 2)``: 1e13 at p = 0.5, but only 10 at p = 0.1. Read 16 for
+        30 if weights are fractional or above 2**29, and are deleted in other amounts than added.
     size
         The number of counters, 1024 by default. `moment` has a relative standard error of at
         most ``1.6 / sqrt(size)``, and `norm` of that over p.

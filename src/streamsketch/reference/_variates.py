@@ -16,7 +16,7 @@ LOG2_E = 1.4426950408889634
 
 
 def _signed_uniform(first: int, second: int, indexes: NDArray[np.uint32]) -> Floats:
-    fine = np.uint32(first) + indexes * np.uint32(0x9E3779B9)
+    fine: NDArray[Any] = np.uint32(first) + indexes * np.uint32(0x9E3779B9)
     fine = (fine ^ fine >> 16) * np.uint32(0x21F0AAAD)
     coarse = (fine ^ fine >> 15 ^ np.uint32(second)) * np.uint32(0x735A2D97)
     coarse = (coarse ^ coarse >> 15) * np.uint32(0x846CA68B)
@@ -29,7 +29,8 @@ def _sine(x: Floats) -> Floats:
     """sin(πx/2)."""
     square = x * x
     series = 0.079500007 - 0.0043705859 * square
-    return x * ((series * square - 0.64592572) * square + 1.5707951)
+    result: Floats = x * ((series * square - 0.64592572) * square + 1.5707951)
+    return result
 
 
 def _log(x: Floats) -> Floats:
