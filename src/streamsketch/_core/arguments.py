@@ -97,7 +97,8 @@ def size_for(counters: float) -> int:
             f"that accuracy needs a sketch beyond the limit of {MAX_NBYTES >> 30} GiB; "
             "use a larger epsilon or delta"
         )
-    return max(1, math.ceil(counters))
+    # A size that is whole in theory must not turn on the last bit of the platform's exp and log.
+    return max(1, math.ceil(counters * (1 - 1e-12)))
 
 
 def check_nbytes(what: str, nbytes: int) -> None:

@@ -8,6 +8,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from .block cimport BLOCK, Block
+from .coalescing cimport Coalesced, coalesce
 from .cpu cimport use_avx2
 from .families cimport draw_elements, polynomial, polynomials
 from .machine cimport inlined, load64, store64, tuned
@@ -108,6 +109,10 @@ cdef inline inlined pull_block(TugOfWarKernel sketch, counter* cells, const coun
 
 cdef inline inlined pull_either(TugOfWarKernel sketch, const Block* block,
                                 bint avx2) noexcept nogil:
+    cdef Coalesced room
+    # Unit weights are tallied faster than the sums that adding up their repeats would leave.
+    if not block.unit:
+        block = coalesce(block, sketch.real, &room)
     if sketch.real:
         pull_block(sketch, <double*>&sketch.cells[0], block.reals, block, avx2)
     else:
