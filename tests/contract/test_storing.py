@@ -1,5 +1,6 @@
 """Bytes, files, pickles and copies."""
 
+import contextlib
 import copy
 import pickle
 import random
@@ -7,7 +8,7 @@ import random
 import pytest
 
 import streamsketch as ss
-from tests.catalog import cases
+from tests.catalog import ALL, cases
 from tests.support import ODD_KEYS, assert_same, resealed, zipf
 
 
@@ -77,23 +78,19 @@ def test_any_truncation_or_flipped_bit_is_noticed(case):
             ss.from_bytes(resealed(wrong_length))
 
 
-def exercise(case, image):
-    """Whatever loads must work. Gives whether it loaded."""
+def exercise(image):
+    """Whatever loads must answer, take updates, merge and be stored again. Did it load?"""
     try:
         sketch = ss.from_bytes(image, max_nbytes=2**22)
     except ss.CorruptSketchError:
         return False
-    assert ss.from_bytes(sketch.to_bytes()) == sketch
-    if type(sketch).__name__ == case.kind:
-        case.ask(sketch)
-    for change in (lambda: sketch.update(range(40)), lambda: sketch.merge(sketch)):
-        try:
+    # The first case of each class asks what any sketch of that class can answer.
+    ask = next(case.ask for case in ALL if case.kind == type(sketch).__name__)
+    for change in (sketch.copy, lambda: sketch.update(range(40)), lambda: sketch.merge(sketch)):
+        with contextlib.suppress(OverflowError, ss.IncompatibleSketchError):
             change()
-        except (OverflowError, ss.IncompatibleSketchError):
-            continue
         assert ss.from_bytes(sketch.to_bytes()) == sketch
-        if type(sketch).__name__ == case.kind:
-            case.ask(sketch)
+        ask(sketch)
     return True
 
 
@@ -107,7 +104,7 @@ def test_damage_behind_a_repaired_checksum(case):
         for _ in range(rng.randint(1, 2)):
             place = rng.randrange(8, min(len(image), rng.choice([24, 80, 10**9])))
             image[place] = rng.choice([0, 1, 127, 128, 255, rng.randrange(256)])
-        loaded.append(exercise(case, resealed(image)))
+        loaded.append(exercise(resealed(image)))
     assert 0 < sum(loaded) < len(loaded)
 
 

@@ -1,0 +1,38 @@
+"""Coverage-guided fuzzing of `from_bytes`: `python -m tests.fuzz [libFuzzer options]`.
+
+The checksum of each input is repaired, so that the payload parsers are reached.
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["streamsketch"]):
+    from tests.catalog import ALL
+    from tests.contract.test_storing import busy, exercise
+    from tests.support import resealed
+
+    IMAGES = [
+        sketch.to_bytes()
+        for case in ALL
+        for sketch in (case.make(), case.fed([1, "a", 1]), busy(case))
+    ]
+
+
+def main():
+    warnings.simplefilter("error", RuntimeWarning)
+    with tempfile.TemporaryDirectory() as corpus:
+        for number, image in enumerate(IMAGES):
+            Path(corpus, str(number)).write_bytes(image)
+        options = ["-timeout=60", "-rss_limit_mb=4096", "-verbosity=0", "-print_final_stats=1"]
+        atheris.Setup(
+            [sys.argv[0], *options, *sys.argv[1:], corpus], lambda data: exercise(resealed(data))
+        )
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
