@@ -22,7 +22,8 @@ def _signed_uniform(first: int, second: int, indexes: NDArray[np.uint32]) -> Flo
     coarse = (coarse ^ coarse >> 15) * np.uint32(0x846CA68B)
     size = (coarse % 2**31).astype(np.float32) + (fine >> 1 | 1).astype(np.float32) * 2.0**-31
     size *= 2.0**-31 - 2.0**-55
-    return np.where(coarse >> 31, -size, size)
+    signed: Floats = np.where(coarse >> 31, -size, size)
+    return signed
 
 
 def _sine(x: Floats) -> Floats:
