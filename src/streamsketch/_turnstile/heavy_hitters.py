@@ -80,7 +80,9 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
             fine *= 4
         # With 8 buckets for each key that could be heavy, a row misreads one at most about a
         # sixth of the time. With `fine` buckets, it misjudges one by ε/2 about 1% of the time.
-        width = size_for(max(8 * heavy, fine, _MIN_WIDTH))
+        wanted = max(8 * heavy, fine, _MIN_WIDTH)
+        size_for(wanted)  # refuses what no sketch could hold
+        width = math.ceil(wanted)
         depth, risk = 5, 2.4e-5 * heavy
         while risk > self.delta:
             depth, risk = depth + 2, risk * 0.06
