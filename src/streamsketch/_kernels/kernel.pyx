@@ -2,17 +2,17 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
-from libc.math cimport fabs, isinf
+from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from .block cimport BLOCK, Block, Weight, row_of
+from .bookkeeping cimport fitting, hold_one, is_clean, mass_of, screen, set_weights, total_after
 from .column cimport Column, fetch_row
 from .cursor cimport Cursor, Rows, open_cursor
 from .lock cimport Lock
 from .lookup cimport SLICE, Lookup
 from .objects cimport (
-    AS_INT64,
     Stage,
     Staged,
     fetch_staged,
@@ -21,9 +21,9 @@ from .objects cimport (
     stage_plain,
     weigh_object,
 )
-from .records cimport Buffer, close_buffer, is_recoverable, open_buffer
+from .records cimport close_buffer, open_buffer
 from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE, Status
-from .weights cimport is_negative, is_zero, sum_fits
+from .weights cimport is_negative, is_zero
 
 from streamsketch._core import feeding, refusals
 
@@ -36,108 +36,11 @@ for slot in range(BLOCK):
     REAL_ONES[slot].real = 1
 
 
-cdef inline void set_weights(Block* block, const Weight* weights) noexcept nogil:
-    block.weights = <const int64_t*>weights
-    block.reals = <const double*>weights
-
-
-cdef inline double mass_of(const Block* block, bint real) noexcept nogil:
-    """The sum of the weights' absolute values."""
-    cdef Py_ssize_t i
-    cdef double mass = 0
-    cdef uint64_t size, low = 0, high = 0
-    if block.unit:
-        return block.size
-    if real:
-        for i in range(block.size):
-            mass += fabs(block.reals[i])
-        return mass
-    for i in range(block.size):
-        size = -block.weights[i] if block.weights[i] < 0 else block.weights[i]
-        low += size & 0xFFFFFFFFULL
-        high += size >> 32
-    return <int64_t>high * 4294967296.0 + <int64_t>low
-
-
-cdef Py_ssize_t fitting(const Block* block, Weight total, bint real) noexcept nogil:
-    """How many of the block's weights `total` can take."""
-    cdef Py_ssize_t i
-    for i in range(block.size):
-        if real:
-            total.real += block.reals[i]
-            if isinf(total.real):
-                return i
-        elif sum_fits(total.whole, block.weights[i]):
-            total.whole += block.weights[i]
-        else:
-            return i
-    return block.size
-
-
-cdef inline Weight total_after(const Block* block, Py_ssize_t count, Weight total,
-                               bint real) noexcept nogil:
-    cdef Py_ssize_t i
-    if real:
-        for i in range(count):
-            total.real += block.reals[i]
-    elif block.unit:
-        total.whole += count
-    else:
-        for i in range(count):
-            total.whole += block.weights[i]
-    return total
-
-
-cdef inline bint is_clean(const Rows* rows, Py_ssize_t count, bint weighted) noexcept nogil:
-    """Has every row a valid key and a weight that is valid and not zero?"""
-    cdef Py_ssize_t i
-    cdef uint8_t faults = 0
-    cdef int64_t zeros = 0
-    for i in range(count):
-        faults |= rows.key_status[i]
-    if weighted:
-        for i in range(count):
-            faults |= rows.weight_status[i]
-        # Without its sign bit a zero of either type has no bits. So has the least int64, which
-        # is a fault.
-        for i in range(count):
-            zeros |= (rows.weights[i].whole & INT64_MAX) - 1
-    return faults == 0 and zeros >= 0
-
-
 cdef inline void count_missing(Kernel kernel, const Weight* weight) noexcept nogil:
     """A missing key counts as often as its weight says, or once if it has no valid weight."""
     cdef int64_t times = 1 if weight == NULL or kernel.real else weight.whole
     if times > 0:
         kernel.missing += min(times, INT64_MAX - kernel.missing)
-
-
-cdef void screen(Column column, Py_ssize_t start, Py_ssize_t count, Py_ssize_t max_key_bytes,
-                 uint8_t* status) noexcept nogil:
-    """Find the rows whose records a kernel could not fetch, or could not recover."""
-    cdef Py_ssize_t i
-    cdef Buffer buffer
-    open_buffer(&buffer)
-    for i in range(count):
-        if status[i] == OK:
-            buffer.size = 0
-            status[i] = column.encode(start + i, &buffer)
-            if status[i] == OK and max_key_bytes >= 0:
-                if not is_recoverable(buffer.data, max_key_bytes):
-                    status[i] = KEY_NOT_RECOVERABLE
-    close_buffer(&buffer)
-
-
-cdef inline void hold_one(Block* block, const uint64_t* fingerprint, const Weight* weight,
-                          Stage* stage) noexcept nogil:
-    block.size = 1
-    block.fingerprints = fingerprint
-    set_weights(block, weight)
-    block.all_int64 = stage.keys.form == AS_INT64
-    block.fetch = fetch_staged
-    block.source = stage
-    block.start = 0
-    block.rows = NULL
 
 
 cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:

@@ -1,0 +1,109 @@
+# Making blocks, and the sums and checks that `Kernel` runs over them.
+
+from libc.math cimport fabs, isinf
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
+
+from .block cimport Block, Weight
+from .column cimport Column
+from .cursor cimport Rows
+from .objects cimport AS_INT64, Stage, fetch_staged
+from .records cimport Buffer, close_buffer, is_recoverable, open_buffer
+from .status cimport KEY_NOT_RECOVERABLE, OK
+from .weights cimport sum_fits
+
+
+cdef inline void set_weights(Block* block, const Weight* weights) noexcept nogil:
+    block.weights = <const int64_t*>weights
+    block.reals = <const double*>weights
+
+
+cdef inline double mass_of(const Block* block, bint real) noexcept nogil:
+    """The sum of the weights' absolute values."""
+    cdef Py_ssize_t i
+    cdef double mass = 0
+    cdef uint64_t size, low = 0, high = 0
+    if block.unit:
+        return block.size
+    if real:
+        for i in range(block.size):
+            mass += fabs(block.reals[i])
+        return mass
+    for i in range(block.size):
+        size = -block.weights[i] if block.weights[i] < 0 else block.weights[i]
+        low += size & 0xFFFFFFFFULL
+        high += size >> 32
+    return <int64_t>high * 4294967296.0 + <int64_t>low
+
+
+cdef inline Py_ssize_t fitting(const Block* block, Weight total, bint real) noexcept nogil:
+    """How many of the block's weights `total` can take."""
+    cdef Py_ssize_t i
+    for i in range(block.size):
+        if real:
+            total.real += block.reals[i]
+            if isinf(total.real):
+                return i
+        elif sum_fits(total.whole, block.weights[i]):
+            total.whole += block.weights[i]
+        else:
+            return i
+    return block.size
+
+
+cdef inline Weight total_after(const Block* block, Py_ssize_t count, Weight total,
+                               bint real) noexcept nogil:
+    cdef Py_ssize_t i
+    if real:
+        for i in range(count):
+            total.real += block.reals[i]
+    elif block.unit:
+        total.whole += count
+    else:
+        for i in range(count):
+            total.whole += block.weights[i]
+    return total
+
+
+cdef inline bint is_clean(const Rows* rows, Py_ssize_t count, bint weighted) noexcept nogil:
+    """Has every row a valid key and a weight that is valid and not zero?"""
+    cdef Py_ssize_t i
+    cdef uint8_t faults = 0
+    cdef int64_t zeros = 0
+    for i in range(count):
+        faults |= rows.key_status[i]
+    if weighted:
+        for i in range(count):
+            faults |= rows.weight_status[i]
+        # Without its sign bit a zero of either type has no bits. So has the least int64, which
+        # is a fault.
+        for i in range(count):
+            zeros |= (rows.weights[i].whole & INT64_MAX) - 1
+    return faults == 0 and zeros >= 0
+
+
+cdef inline void screen(Column column, Py_ssize_t start, Py_ssize_t count,
+                        Py_ssize_t max_key_bytes, uint8_t* status) noexcept nogil:
+    """Find the rows whose records a kernel could not fetch, or could not recover."""
+    cdef Py_ssize_t i
+    cdef Buffer buffer
+    open_buffer(&buffer)
+    for i in range(count):
+        if status[i] == OK:
+            buffer.size = 0
+            status[i] = column.encode(start + i, &buffer)
+            if status[i] == OK and max_key_bytes >= 0:
+                if not is_recoverable(buffer.data, max_key_bytes):
+                    status[i] = KEY_NOT_RECOVERABLE
+    close_buffer(&buffer)
+
+
+cdef inline void hold_one(Block* block, const uint64_t* fingerprint, const Weight* weight,
+                          Stage* stage) noexcept nogil:
+    block.size = 1
+    block.fingerprints = fingerprint
+    set_weights(block, weight)
+    block.all_int64 = stage.keys.form == AS_INT64
+    block.fetch = fetch_staged
+    block.source = stage
+    block.start = 0
+    block.rows = NULL
