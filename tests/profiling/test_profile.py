@@ -98,7 +98,8 @@ def test_every_level_matches_the_twin():
 
 def test_a_long_column_keeps_the_same_keys_as_a_list():
     keys = np.array([f"{key}-" * (key % 12) for key in range(1000)])[zipf(30_000)]
-    assert profiled(keys, seed=5) == profiled(keys.tolist(), seed=5)
+    expected = profiled(keys.tolist(), seed=5)
+    assert profiled(keys, seed=5) == profiled(keys.astype(object), seed=5) == expected
 
 
 def test_the_default_stays_within_a_mebibyte():

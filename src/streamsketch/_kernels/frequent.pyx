@@ -102,6 +102,7 @@ cdef inline inlined count_block(FrequentKernel sketch, Block* block, Py_ssize_t*
     cdef uint32_t* old
     cdef Counter* counter
     cdef bint full
+    cdef Status status
     cdef uint32_t starts[BLOCK]
     # Hits cannot be predicted. With buckets found beforehand, a wrong guess shows sooner.
     for i in range(size):
@@ -136,9 +137,9 @@ cdef inline inlined count_block(FrequentKernel sketch, Block* block, Py_ssize_t*
                 origin = <int32_t>(block.start + row_of(block, i) - sketch.first_row)
             else:
                 origin = ON_SHELF
-                block.fault = shelve(sketch, place, block, i)
-                if block.fault != OK:
-                    counted[0] = i
+                status = shelve(sketch, place, block, i)
+                if status != OK:
+                    block.fault, counted[0] = status, i
                     break
         counter = &counters[place]
         if full:
@@ -180,7 +181,8 @@ cdef object feed_deferring(Kernel sketch, FrequentKernel keeper, Column keys, Py
 
     That copying can fail, which calls for a backup, which only a long column repays.
     """
-    if keys.all_int64 or not sketch._held_bytes() <= 4 * (stop - start) <= INT32_MAX:
+    cdef bint is_long = sketch._held_bytes() <= 4 * (stop - start) <= INT32_MAX
+    if keys.all_int64 or keys.holds_objects or not is_long:
         return Kernel._feed(sketch, keys, start, stop, *rest)
     with feeding.undone_on_error(sketch):
         keeper.first_row = start
@@ -221,13 +223,10 @@ cdef class FrequentKernel(Kernel):
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
         # No value can pass the total, which is checked already.
         cdef Py_ssize_t counted
-        cdef Status fault = block.fault
         if self.inherits:
             count_as(self, block, &counted, True)
         else:
             count_as(self, block, &counted, False)
-        if counted == block.size:
-            block.fault = fault
         return counted
 
     def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, *rest):
