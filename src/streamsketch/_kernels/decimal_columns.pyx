@@ -33,6 +33,7 @@ cdef enum:
 LEAST_SCALE = -128
 
 cdef int64_t FIVES[28]
+cdef int power
 for power in range(28):
     FIVES[power] = 5 ** <object>power
 

@@ -41,6 +41,7 @@ cdef enum:
 
 # The bits of its first and second word that a short key of each size covers.
 cdef uint64_t COVERED[SHORT + 1][2]
+cdef int covered
 for covered in range(SHORT + 1):
     COVERED[covered][0] = 256 ** <object>min(covered, 8) - 1
     COVERED[covered][1] = 256 ** <object>max(covered - 8, 0) - 1
