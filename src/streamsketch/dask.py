@@ -1,6 +1,8 @@
 """Sketches of Dask arrays, series, dataframes and bags."""
 
+import functools as _functools
 import typing as _typing
+import uuid as _uuid
 from collections import abc as _abc
 
 import numpy as _np
@@ -14,7 +16,7 @@ from ._readers.libraries import lineage as _lineage
 with _needing("dask", "streamsketch.dask"):
     from dask.base import is_dask_collection as _is_dask_collection
     from dask.delayed import Delayed as _Delayed
-    from dask.delayed import delayed as _delayed
+    from dask.highlevelgraph import HighLevelGraph as _HighLevelGraph
 
 __all__ = ["sketch"]
 
@@ -63,16 +65,23 @@ def sketch(
     100
     """
     plan = _partitions.Plan(like)
-    count, merge, finish = (
-        _delayed(step, pure=False)
-        for step in (plan.sketch_partition, _partitions.merge_sketches, plan.finish_sketch)
-    )
-    level = [count(position, [pair]) for position, pair in enumerate(_pairs(collection, weights))]
-    step = _partitions.FAN_IN
+    sources, pairs = _pairs(collection, weights)
+    # The graph is written out, since each call of `dask.delayed` would walk all of the source's.
+    name = f"sketch-{_uuid.uuid4().hex}"
+    tasks: dict[_typing.Any, _typing.Any] = {
+        (name, 0, position): (_functools.partial(plan.sketch_partition, position), [pair])
+        for position, pair in enumerate(pairs)
+    }
+    level, depth, step = list(tasks), 0, _partitions.FAN_IN
     while len(level) > step:
-        level = [merge(level[first : first + step]) for first in range(0, len(level), step)]
-    root: _Delayed = finish(level)
-    return root
+        depth += 1
+        groups = [level[first : first + step] for first in range(0, len(level), step)]
+        level = [(name, depth, position) for position in range(len(groups))]
+        for key, group in zip(level, groups, strict=True):
+            tasks[key] = (_partitions.merge_sketches, group)
+    tasks[name] = (plan.finish_sketch, level)
+    lazy: _abc.Callable[..., _Delayed] = _Delayed
+    return lazy(name, _HighLevelGraph.from_collections(name, tasks, sources))
 
 
 def _kind(collection: _typing.Any, role: str) -> str:
@@ -89,18 +98,20 @@ def _kind(collection: _typing.Any, role: str) -> str:
     )
 
 
-def _pairs(keys: _typing.Any, weights: _typing.Any) -> list[_typing.Any]:
-    """For each partition, its keys and weights, as a lazy pair or a pair of lazy values."""
+def _pairs(keys: _typing.Any, weights: _typing.Any) -> tuple[list[_typing.Any], list[_typing.Any]]:
+    """The lazy partitions to read, and each one's keys and weights as the graph refers to them."""
     kind = _kind(keys, "keys")
     if weights is None:
-        return [(part, None) for part in _parts(keys)]
+        parts = _parts(keys)
+        return parts, [[part.key, None] for part in parts]
     is_name = isinstance(weights, _abc.Hashable) and not _is_dask_collection(weights)
     if is_name and "dask.DataFrame" in _lineage(keys):
         keys, weights = _split(keys, weights)
     if _kind(weights, "weights") != kind:
         key_parts, weight_parts = _parts(keys), _parts(weights)
         _check_counts(len(key_parts), len(weight_parts))
-        return list(zip(key_parts, weight_parts, strict=True))
+        parts = key_parts + weight_parts
+        return parts, [[a.key, b.key] for a, b in zip(key_parts, weight_parts, strict=True)]
     weights = _aligned(keys, weights, kind)
     _check_counts(keys.npartitions, weights.npartitions)
     # Optimised apart, the two would read their source twice, and could be partitioned differently.
@@ -110,7 +121,8 @@ def _pairs(keys: _typing.Any, weights: _typing.Any) -> list[_typing.Any]:
         pairs = keys.map_partitions(_paired, weights, meta=(None, object), enforce_metadata=False)
     else:
         pairs = keys.map_partitions(_paired, weights)
-    return list(pairs.to_delayed())
+    parts = list(pairs.to_delayed())
+    return parts, [part.key for part in parts]
 
 
 def _split(frame: _typing.Any, name: _abc.Hashable) -> tuple[_typing.Any, _typing.Any]:
