@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -149,11 +150,14 @@ def distortion(report: Report) -> None:
             (np.diag(gram)[:, None] + np.diag(gram) - 2 * gram)[np.tri(points, k=-1) > 0]
         )
 
+    kinds = {name: getattr(ss, name) for name in NAMES}
+    more = math.ceil(math.log(points) / epsilon)
+    kinds[f"SparseProjection, nonzeros={more}"] = partial(ss.SparseProjection, nonzeros=more)
     rows = []
     for cloud, X in clouds.items():
         before = distances(X)
-        for name in NAMES:
-            made = (getattr(ss, name)(features, components, seed=seed) for seed in range(seeds))
+        for name, kind in kinds.items():
+            made = (kind(features, components, seed=seed) for seed in range(seeds))
             worst = np.array([np.abs(distances(p.transform(X)) / before - 1).max() for p in made])
             rows.append([cloud, name, np.median(worst), worst.max(), int((worst > epsilon).sum())])
     report.text(
