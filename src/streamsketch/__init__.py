@@ -31,7 +31,7 @@ if _typing.TYPE_CHECKING:
     from ._moments.stable import StableSketch
     from ._moments.tug_of_war import TugOfWar
     from ._profiling.column_profile import Profile
-    from ._profiling.table_profile import profile
+    from ._profiling.table_profile import TableProfile, profile
     from ._projection.dimension import jl_dimension
     from ._projection.gaussian import GaussianProjection
     from ._projection.hadamard import HadamardProjection
@@ -69,6 +69,7 @@ __all__ = [
     "SparseProjection",
     "SparseRecovery",
     "StableSketch",
+    "TableProfile",
     "TugOfWar",
     "TurnstileDistinct",
     "TurnstileHeavyHitters",
@@ -103,6 +104,7 @@ _HOMES = {
     "SparseProjection": "_projection.sparse",
     "SparseRecovery": "_turnstile.sparse_recovery",
     "StableSketch": "_moments.stable",
+    "TableProfile": "_profiling.table_profile",
     "TugOfWar": "_moments.tug_of_war",
     "TurnstileDistinct": "_turnstile.distinct",
     "TurnstileHeavyHitters": "_turnstile.heavy_hitters",

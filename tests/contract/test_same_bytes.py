@@ -52,6 +52,8 @@ def test_long_streams_split_anywhere(case):
     assert_same(case, split, case.fed(keys))
     assert_same(case, split, case.fed(keys.tolist()))
     assert_same(case, split, case.fed(keys, np.ones(len(keys))))
+    texts = keys.astype(str)
+    assert_same(case, case.fed(texts.astype(object), keys), case.fed(texts, keys.tolist()))
 
 
 def layouts(values):

@@ -13,8 +13,12 @@ from . import display
 from .column_profile import Profile
 
 
+@exported
 class TableProfile(Mapping[Hashable, Profile]):
-    """Each column's `Profile` by name. `skipped` gives the reason for each column that has none."""
+    """What `profile` returns: each column's `Profile` by name.
+
+    `skipped` maps the name of each column that has none to the reason.
+    """
 
     def __init__(self) -> None:
         self._profiles: dict[Hashable, Profile] = {}
@@ -30,6 +34,12 @@ class TableProfile(Mapping[Hashable, Profile]):
 
     def __len__(self) -> int:
         return len(self._profiles)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._profiles, self.skipped
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._profiles, self.skipped = state
 
     def __repr__(self) -> str:
         return display.as_text(self, self.skipped)
