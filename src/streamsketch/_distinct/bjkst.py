@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
-from .._core.estimate import Estimate
+from .._core.estimate import Estimate, between, exact
 from .._core.naming import exported
 from .._core.settings import Size
 from .._core.stream import Reader, Writer, require
@@ -36,6 +36,16 @@ class _Overlap(NamedTuple):
     mine: int
     theirs: int
     shared: int
+    # What each set's size cannot pass: known only while its buffer is exact.
+    my_most: float
+    their_most: float
+
+
+def _capped(size: Estimate, most: float) -> Estimate:
+    """The estimate of a part of a set that has at most `most` keys."""
+    if most == 0:
+        return exact(0)
+    return between(min(size, most), size.lower, min(size.upper, most), size.confidence)
 
 
 class BJKSTDesign(SetSketch[LevelSample]):
@@ -90,7 +100,8 @@ class BJKSTDesign(SetSketch[LevelSample]):
         level = max(sample.level for sample in samples)
         mine, theirs = (sample.at(level) for sample in samples)
         shared = np.intersect1d(mine, theirs, assume_unique=True)
-        return _Overlap(level, len(mine), len(theirs), len(shared))
+        most = (math.inf if sample.level else len(sample.hashes) for sample in samples)
+        return _Overlap(level, len(mine), len(theirs), len(shared), *most)
 
     def intersection(self, other: Self, *, confidence: float = 0.95) -> Estimate:
         """The number of keys in both streams.
@@ -99,17 +110,20 @@ class BJKSTDesign(SetSketch[LevelSample]):
         the larger set has a wide interval.
         """
         overlap = self._overlap(other)
-        return scaled_up(overlap.shared, overlap.level, confidence)
+        shared = scaled_up(overlap.shared, overlap.level, confidence)
+        return _capped(shared, min(overlap.my_most, overlap.their_most))
 
     def difference(self, other: Self, *, confidence: float = 0.95) -> Estimate:
         """The number of keys in this stream and not in `other`."""
         overlap = self._overlap(other)
-        return scaled_up(overlap.mine - overlap.shared, overlap.level, confidence)
+        mine_alone = scaled_up(overlap.mine - overlap.shared, overlap.level, confidence)
+        return _capped(mine_alone, overlap.my_most)
 
     def jaccard(self, other: Self, *, confidence: float = 0.95) -> Estimate:
         """The keys in both streams over the keys in either; 0 if both are empty."""
-        level, mine, theirs, shared = self._overlap(other)
-        return proportion(shared, mine + theirs - shared, level, confidence)
+        level, mine, theirs, shared, *most = self._overlap(other)
+        similarity = proportion(shared, mine + theirs - shared, level, confidence)
+        return similarity if min(most) else exact(0)
 
 
 @exported
