@@ -29,14 +29,14 @@ SS_AVX2 static void ss_quartics_avx2(const uint64_t *coefficients, const uint64_
     const uint64_t d = coefficients[3];
     ss_squares_avx2(coefficients, fingerprints, n, out);
     for (size_t i = 0; i < n; i += 4) {
-        __m256i y = SS_LOAD4(out + i);
-        __m256i value = ss_field_step4(_mm256_srli_epi64(SS_LOAD4(fingerprints + i), 3) + c + y, y, d);
+        __m256i x = _mm256_srli_epi64(SS_LOAD4(fingerprints + i), 3), y = SS_LOAD4(out + i);
+        __m256i value = ss_field_step4(x + c + y, y, d);
         SS_STORE4(out + i, (value + _mm256_srli_epi64(value + one, 61)) & prime);
     }
 }
 
-/* Copies, in order, every fingerprint whose quartic is at most `bound`, and a very few others. `n` is
- * a multiple of 64. Returns how many.
+/* Copies, in order, every fingerprint whose quartic is at most `bound`, and a very few others.
+ * `n` is a multiple of 64. Returns how many.
  *
  * Only the top of the last product matters here. As 2^64 is 8 in the field, s y is
  * s0 y0 + 2^32 (s1 y0 + s0 y1) + 8 s1 y1 in 32-bit halves. Taking that modulo 2^61 instead of the

@@ -1,5 +1,5 @@
 /* Fast ways past the keys that would not change a distinct counter, which is nearly all of them.
- * Each `skip` may stop early, and does nothing without AVX2: the caller deals with the key there. */
+ * A `skip` needs AVX2 and may stop early; the caller deals with the key that it stops at. */
 #ifndef STREAMSKETCH_SIEVES_H
 #define STREAMSKETCH_SIEVES_H
 
