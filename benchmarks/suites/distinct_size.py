@@ -109,8 +109,8 @@ def run(report: Report) -> None:
         f"error, and bits × relative variance. Ours have {OUR_TRIALS:,} trials and the peers "
         f"{THEIR_TRIALS}, so the last figure is uncertain by {math.sqrt(2 / OUR_TRIALS):.0%} and "
         f"{math.sqrt(2 / THEIR_TRIALS):.0%}. Until their first merge the peers have a closer "
-        "estimate, which depends on the order of the keys; ours are the same either way. With few keys "
-        "to a register, as in the last column, every sketch does better than its limit."
+        "estimate, which depends on the order of the keys; ours are the same either way. With "
+        "few keys to a register, as in the last column, errors fall below their large-count theory."
     )
     theory = [Point(4.70 * 2**p / 8, 0.649 / 2 ** (p / 2)) for p in PRECISIONS]
     rows = []
