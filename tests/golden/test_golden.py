@@ -20,8 +20,10 @@ def assert_same_answers(found, expected):
     if isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_same_answers(*pair)
-    else:
+    elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-7)
+    else:
+        assert found == expected
 
 
 def test_every_family_and_every_file_has_a_case():
