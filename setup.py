@@ -45,6 +45,8 @@ modules = [extension(RUNTIME, GENERATED / "_runtime.c")]
 modules += [extension(f"{PACKAGE}.{path.stem}", path) for path in sorted(KERNELS.glob("*.pyx"))]
 
 setup(
+    # Old and new versions of setuptools accept no common spelling of this in pyproject.toml.
+    license="MIT",
     ext_modules=cythonize(
         modules,
         build_dir=str(GENERATED),

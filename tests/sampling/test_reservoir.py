@@ -140,3 +140,14 @@ def test_a_displaced_item_may_call_the_reservoir():
 
 def test_a_huge_size_costs_nothing_until_it_is_used():
     assert fed(10**12, [1, 2]).nbytes < 2000
+
+
+@pytest.mark.statistical
+def test_epsilon_bounds_the_error_of_a_share():
+    errors = []
+    for seed in range(300):
+        reservoir = ss.Reservoir(epsilon=0.1, delta=0.05, seed=seed)
+        reservoir.update(range(10_000))
+        errors.append(abs(np.mean(np.array(reservoir.sample()) < 5000) - 0.5))
+    assert reservoir.size == 185
+    assert 0 < np.mean(np.array(errors) > 0.08) <= 0.05

@@ -19,13 +19,18 @@ def show(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def whole(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
-    """An integer in a range. A whole float such as 1e6 is one; a bool is not."""
+def _as_int(name: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
     if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
         raise ValueError(f"{name} must be an integer, not {show(value)}")
     number: int = int(value)  # type: ignore[call-overload]
+    return number
+
+
+def whole(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """An integer in a range. A whole float such as 1e6 is one; a bool is not."""
+    number = value if type(value) is int else _as_int(name, value)
     if number < low:
         raise ValueError(f"{name} must be at least {low}, not {show(value)}")
     if high is not None and number > high:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copyreg
 from abc import abstractmethod
+from types import FunctionType
 from typing import Any, ClassVar
 
-from .arguments import check_nbytes
+from .arguments import MAX_NBYTES, check_nbytes
 from .settings import Setting
 
 
@@ -20,6 +21,11 @@ class Configured:
         fields = {name: item for name, item in members if isinstance(item, Setting)}
         # Settings are stored in the order of declaration, with the seed last.
         cls._FIELDS = dict(sorted(fields.items(), key=lambda field: field[0] == "seed"))
+        # Python's own errors about arguments quote this name, which should be the public one.
+        if cls.__name__.endswith("Design") and cls.__module__.startswith("streamsketch."):
+            for member in vars(cls).values():
+                if isinstance(member, FunctionType):
+                    member.__qualname__ = member.__qualname__.replace("Design.", ".")
 
     @abstractmethod
     def _footprint(self) -> int:
@@ -39,7 +45,8 @@ class Configured:
             raise RuntimeError(f"this {type(self).__name__} is already built; make a new one")
         self._settings = {name: field.check(settings[name]) for name, field in self._FIELDS.items()}
         nbytes = self._footprint()
-        check_nbytes(self._signature(), nbytes)
+        if nbytes > MAX_NBYTES:
+            check_nbytes(self._signature(), nbytes)
         return nbytes
 
     def _signature(self) -> str:

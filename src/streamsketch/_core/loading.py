@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 import os
+import sys
 from typing import Any
 
 from . import envelope
@@ -44,7 +44,7 @@ def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None =
     else:
         limit = whole("max_nbytes", max_nbytes, 0)
     family, reader = envelope.unseal(data)
-    kind = getattr(importlib.import_module("streamsketch"), envelope.FAMILIES[family])
+    kind = getattr(sys.modules["streamsketch"], envelope.FAMILIES[family])
     sketch = kind.__new__(kind)
     sketch._load(reader, limit)
     return sketch

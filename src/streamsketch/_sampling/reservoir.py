@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import records
+from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
 from .._core.errors import IncompatibleSketchError
 from .._core.naming import exported
 from .._core.randomness import Generator
@@ -57,8 +59,18 @@ class ReservoirDesign(Sampler[Sample]):
 
     size = Size("The most items that the sample holds.")
 
-    def __init__(self, size: int = 1000, *, seed: int | None = None) -> None:
-        self._configure(size=size, seed=seed)
+    def __init__(
+        self,
+        size: int | None = None,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if wanted := accuracy(epsilon, delta, (0.05, DEFAULT_DELTA), size=size):
+            # Hoeffding's bound, which holds without replacement too.
+            size = size_for((math.log(2) - math.log(wanted[1])) / 2 / wanted[0] / wanted[0])
+        self._configure(size=1000 if size is None else size, seed=seed)
         self._unseeded = seed is None
 
     @property
@@ -193,7 +205,11 @@ class Reservoir(ReservoirKernel, ReservoirDesign):
     Parameters
     ----------
     size
-        The most items to keep.
+        The most items to keep; 1000 by default.
+    epsilon, delta
+        Instead of `size`: with probability ``1 - delta``, the share of an unweighted sample that
+        meets any one condition is within `epsilon` of the stream's. If only one is given, the
+        other is 0.05 or 0.01.
     seed
         Fixes the sample. By default it is drawn from the operating system.
 
