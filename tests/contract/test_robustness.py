@@ -2,6 +2,7 @@
 
 import _thread
 import contextlib
+import datetime
 import gc
 import itertools
 import pickle
@@ -183,3 +184,78 @@ def test_nbytes_is_the_memory_held(case):
     held, _ = traced(lambda: kept.append(ss.from_bytes(image)))
     # Python's own objects around the state take a kilobyte or two more.
     assert 0.7 * held - 2500 < kept[0].nbytes < 1.3 * held
+
+
+@cases()
+@pytest.mark.parametrize("dtype", [str, object])
+def test_ctrl_c_undoes_the_update_at_once_even_if_its_error_is_kept(case, dtype):
+    sketch = case.fed([1, 2])
+    timer = threading.Timer(0.03, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt) as kept:
+        sketch.update(np.broadcast_to(np.array("whale", dtype), 10**16))
+    run_together(lambda: sketch.add(3))
+    del kept
+    gc.collect()
+    assert sketch == case.fed([1, 2, 3])
+
+
+def test_a_short_column_of_objects_is_read_before_it_is_counted():
+    class Interrupting(datetime.tzinfo):
+        def utcoffset(self, moment):
+            calls.append(moment)
+            if len(calls) > 1:
+                raise KeyboardInterrupt
+            return datetime.timedelta(0)
+
+    calls, sketch = [], ss.CountMin(width=2**17)
+    moment = datetime.datetime(2020, 1, 1, tzinfo=Interrupting())
+    sketch.update(np.array([*range(5000), moment], object))
+    with pytest.raises(KeyboardInterrupt):
+        sketch.update(np.array([*range(5000), moment], object))
+    with pytest.raises(TypeError, match="position 1"):
+        sketch.update(np.array([1, set()], object))
+    assert sketch.total == 5001
+
+
+@cases()
+def test_finalisers_that_feed_the_sketch_are_counted_or_refused(case):
+    sketch, counted, numbers = case.make(), [], itertools.count()
+
+    class Garbage:
+        def __init__(self):
+            self.cycle = self
+
+        def __del__(self):
+            with contextlib.suppress(RuntimeError):
+                sketch.add(key := next(numbers))
+                counted.append(key)
+
+    thresholds = gc.get_threshold()
+    try:
+        for threshold in range(1, 30):
+            gc.disable()
+            Garbage(), Garbage(), Garbage()
+            gc.set_threshold(threshold)
+            gc.enable()
+            ss.from_bytes(sketch.to_bytes())
+    finally:
+        gc.set_threshold(*thresholds)
+    gc.collect()
+    assert_same(case, sketch, case.fed(counted))
+    with sketch._lock:
+        for change in (sketch.clear, lambda: sketch.add(1), lambda: sketch.update([1])):
+            with pytest.raises(RuntimeError, match="finaliser or signal handler"):
+                change()
+
+
+def test_weights_of_a_long_array_are_read_without_the_lock():
+    sketch = ss.CountMin()
+
+    def weights():
+        yield from itertools.repeat(1, 99_999)
+        run_together(lambda: sketch.add(0))
+        yield 1
+
+    sketch.update(np.arange(100_000), weights())
+    assert sketch.total == 100_001

@@ -46,6 +46,8 @@ def test_a_reopened_sketch_goes_on_as_the_original(case, build, tmp_path):
 def test_a_pickle_names_only_the_public_class(case):
     for module in (ss, ss.reference):
         sketch = case.fed([1, 2], module=module)
+        case.ask(sketch)
+        assert sketch.__getstate__()[1] == {}
         assert b"streamsketch._" not in pickle.dumps(sketch)
         assert b"reference._" not in pickle.dumps(sketch)
         assert type(pickle.loads(pickle.dumps(sketch))) is type(sketch)

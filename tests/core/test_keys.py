@@ -227,3 +227,10 @@ def test_keys_past_the_limits_are_refused_quickly(hasher):
 def test_a_stored_key_must_be_canonical(record):
     with pytest.raises(ss.CorruptSketchError):
         records.read_record(Reader(record))
+
+
+def test_only_a_masked_array_has_a_mask():
+    class Image(np.ndarray):
+        mask = np.ones(2, bool)
+
+    assert IDENTITY.many(np.arange(8).view(Image)).tolist() == IDENTITY.many(range(8)).tolist()

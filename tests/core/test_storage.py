@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import streamsketch as ss
@@ -15,14 +16,18 @@ from tests.support import python_environment, resealed
 class Tagged(ss.CountMin):
     def __init__(self, tag):
         super().__init__(width=8)
-        self.tag = tag
+        self.tag = self._tag = tag
+
+    def merge(self, other):
+        self._tag += other._tag
+        return super().merge(other)
 
 
 def test_a_subclass_survives_copies_and_pickles():
     sketch = Tagged("monday")
-    sketch.add("a")
+    sketch.update(np.full(10**6, 7), workers=2)
     for clone in (sketch.copy(), sketch + Tagged(""), pickle.loads(pickle.dumps(sketch))):
-        assert (type(clone), clone.tag, clone["a"]) == (Tagged, "monday", 1)
+        assert (type(clone), clone.tag, clone._tag, clone[7]) == (Tagged, "monday", "monday", 10**6)
 
 
 @pytest.mark.parametrize(("place", "what"), [(4, "format version"), (6, "scheme"), (7, "family")])

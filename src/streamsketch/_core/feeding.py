@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 from .._kernels.column import Column
-from .._readers.weighted import Weights, open_weighted
+from .._kernels.lookup import SLICE_NS
+from .._readers.weighted import open_weighted
 from .arguments import worker_count
 from .threads import run_threads
 
-# In nanoseconds: how long Ctrl-C may have to wait, and the least work worth a thread.
-SLICE = 20e6
+# The least work that is worth a thread, in nanoseconds.
 WORTH_A_THREAD = 150e3
-# Weights from a Python iterable are parsed this many at a time.
-PIECE = 1 << 16
+# The most Python objects that are turned into records at once.
+MOST_LISTED = 1 << 17
+
+Result = TypeVar("Result")
 
 
 class Piece(NamedTuple):
@@ -46,7 +48,7 @@ class Piece(NamedTuple):
 
     def feed_in_slices(self, kernel: Any) -> Iterator[None]:
         """Count the rows, with a pause for Ctrl-C after each slice."""
-        for piece in self.cut(int(SLICE / (kernel._key_cost + 4)) + 1):
+        for piece in self.cut(int(SLICE_NS / (kernel._key_cost + 4)) + 1):
             piece.feed(kernel)
             yield
 
@@ -54,74 +56,68 @@ class Piece(NamedTuple):
 def update(kernel: Any, keys: Any, weights: Any, workers: Any) -> None:
     threads = 1 if type(workers) is int and workers == 1 else worker_count(workers)
     if weights is None and type(keys) is list:
-        kernel._drain(keys, None, 0, 0, False)
+        kernel._drain(keys, None, 0, 0)
         return
     with open_weighted(keys, weights, kernel._real) as (source, weighing):
         position = 0
         if source.batches is None:
-            position, _ = kernel._drain(source.iterable, weighing.for_iterable(), 0, 0, False)
+            position = kernel._drain(source.iterable, weighing.for_iterable(), 0, 0)
         else:
             for column in source.batches:
-                _count_batch(kernel, column, weighing, position, source.is_whole, threads)
+                # The user's iterable of weights runs here, before the lock is taken.
+                batch = Piece(column, 0, column.length, weighing.take(column.length), 0, position)
                 position += column.length
+                if source.is_whole:
+                    weighing.finish(position)
+                _count_batch(kernel, batch, threads)
         weighing.finish(position)
 
 
-@contextlib.contextmanager
-def undone_on_error(sketch: Any) -> Iterator[None]:
+def atomically(sketch: Any, work: Callable[[], Result]) -> Result:
+    """Do `work` under the lock, and undo it if it raises.
+
+    This is no context manager, because Ctrl-C can strike before one's ``__exit__`` has begun.
+    """
     with sketch._lock:
         backup = sketch._snapshot()
         try:
-            yield
+            return work()
         except BaseException:
             sketch._restore(*backup)
             raise
 
 
-def _count_batch(
-    kernel: Any, keys: Column, weights: Weights, position: int, is_last: bool, threads: int
-) -> None:
+def _count_batch(kernel: Any, batch: Piece, threads: int) -> None:
     """Count all of a batch or none of it."""
-    rows = keys.length
-    if weights.is_lazy and rows > PIECE:
-        with undone_on_error(kernel):
-            for start in range(0, rows, PIECE):
-                stop = min(rows, start + PIECE)
-                piece = Piece(keys, start, stop, weights.take(stop - start), 0, position + start)
-                for _ in piece.feed_in_slices(kernel):
-                    pass
-            if is_last:
-                weights.finish(position + rows)
-        return
-    batch = Piece(keys, 0, rows, weights.take(rows), 0, position)
-    if is_last:
-        weights.finish(position + rows)
     if threads > 1 and _count_in_parallel(kernel, batch, threads):
         return
     with kernel._lock:
-        if _cannot_fail(kernel, batch):
-            batch.feed(kernel)
-            return
-        with undone_on_error(kernel):
-            for _ in batch.feed_in_slices(kernel):
-                pass
+        if sure := _made_sure(kernel, batch):
+            sure.feed(kernel)
+        else:
+            atomically(kernel, lambda: deque(batch.feed_in_slices(kernel), maxlen=0))
 
 
-def _cannot_fail(kernel: Any, batch: Piece) -> bool:
-    """Is the batch sure to be counted, and too short to need Ctrl-C?
+def _made_sure(kernel: Any, batch: Piece) -> Piece | None:
+    """The batch, if it is sure to be counted in one step that is too short to need Ctrl-C.
 
-    If not, it needs a backup of the sketch. Where that would cost more than reading the batch
+    Otherwise it needs a backup of the sketch. Where that would cost more than reading the batch
     twice, it is read twice, and its errors are raised here.
     """
-    keys, rows = batch.keys, batch.stop
+    rows = batch.stop
     # Copying a byte takes about a nanosecond, and is given at most a tenth of the time.
     nbytes = kernel._held_bytes()
-    if rows * kernel._key_cost > max(SLICE, 10 * nbytes):
-        return False
-    screened = kernel._key_limit is not None and not keys.all_int64
-    if batch.weights is None and not keys.fallible and not screened:
-        return bool(kernel._has_room(rows))
-    return 4 * rows < nbytes and bool(kernel._has_room(batch.feed(kernel, rehearse=True)))
+    if rows * kernel._key_cost > max(SLICE_NS, 10 * nbytes):
+        return None
+    if kernel._runs_python(batch.keys):
+        # Ctrl-C can interrupt that, so it must all be done before anything is counted.
+        if 256 * rows > nbytes or rows > MOST_LISTED:
+            return None
+        batch = batch._replace(keys=kernel._listed(batch.keys.values(0, rows), batch.position))
+    screened = kernel._key_limit is not None and not batch.keys.all_int64
+    if batch.weights is None and not batch.keys.fallible and not screened:
+        return batch if kernel._has_room(rows) else None
+    return batch if 4 * rows < nbytes and kernel._has_room(batch.feed(kernel, True)) else None
 
 
 def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
@@ -146,6 +142,6 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
         if not kernel._has_room(sum(part._mass for part in parts)):
             return False
         for part in parts[1:]:
-            parts[0].merge(part)
-        kernel.merge(parts[0])
+            parts[0]._combine(part, 1)
+        kernel._combine(parts[0], 1)
     return True

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 from . import envelope
@@ -32,8 +31,6 @@ class Snapshot(NamedTuple, Generic[State]):
 class Sketch(Configured, Generic[State]):
     _FAMILY: ClassVar[int]
     _HAS_TOTAL: ClassVar[bool] = False
-    # The order of the keys does not matter, so workers can each take a part.
-    _ORDER_FREE: ClassVar[bool] = False
     # Named in the error for a negative weight.
     _FOR_DELETIONS: ClassVar[str] = ""
 
@@ -58,6 +55,10 @@ class Sketch(Configured, Generic[State]):
     @abstractmethod
     def _restore(self, total: Any, missing: int, state: State) -> None:
         """Take over a state that nobody else will use. Hold the lock."""
+
+    @abstractmethod
+    def _check_idle(self) -> None:
+        """Refuse a change that would start in the middle of another call by this thread."""
 
     @abstractmethod
     def _held_bytes(self) -> int: ...
@@ -92,7 +93,8 @@ class Sketch(Configured, Generic[State]):
 
     @property
     def _order_free(self) -> bool:
-        return self._ORDER_FREE
+        """Does the order of the keys not matter, so that workers can each take a part?"""
+        return False
 
     @property
     def _key_limit(self) -> int | None:
@@ -125,8 +127,12 @@ class Sketch(Configured, Generic[State]):
 
     def clear(self) -> None:
         """Forget every key. The settings stay."""
+        self._check_idle()
         with self._lock:
-            self._restore(*self._blank()._snapshot())
+            self._restore(*self._cleared()._snapshot())
+
+    def _cleared(self) -> Self:
+        return self._blank()
 
     @property
     def nbytes(self) -> int:
@@ -136,12 +142,9 @@ class Sketch(Configured, Generic[State]):
 
     # Merging.
 
-    @contextlib.contextmanager
-    def _locked_with(self, other: Sketch[Any]) -> Iterator[None]:
-        # One order for all threads, so that a += b beside b += a cannot deadlock.
-        first, second = sorted((self, other), key=id)
-        with first._lock, second._lock:
-            yield
+    def _both_locks(self, other: Sketch[Any]) -> tuple[Any, Any]:
+        """In one order for all threads, so that a += b beside b += a cannot deadlock."""
+        return (self._lock, other._lock) if id(self) < id(other) else (other._lock, self._lock)
 
     def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
         name = envelope.FAMILIES[self._FAMILY]
@@ -161,7 +164,8 @@ class Sketch(Configured, Generic[State]):
 
     def _combine(self, other: Sketch[State], sign: int) -> None:
         self._check_compatible(other, "merge" if sign > 0 else "subtract")
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             total = self._combined_total(other, sign)
             missing = min(self._missing + other._missing, INT64_MAX)
             self._restore(total, missing, self._merged(self._export(), other._export(), sign))
@@ -185,6 +189,7 @@ class Sketch(Configured, Generic[State]):
         IncompatibleSketchError
             If the two differ in class, size or seed.
         """
+        self._check_idle()
         self._combine(other, 1)
         return self
 
@@ -245,7 +250,12 @@ class Sketch(Configured, Generic[State]):
 
     def _user_attributes(self) -> dict[str, Any]:
         """What a user or a subclass has set on the instance, which copies and pickles keep."""
-        return {name: item for name, item in vars(self).items() if not name.startswith("_")}
+        ours = [base for base in type(self).__mro__ if base.__module__.startswith("streamsketch.")]
+        return {
+            name: item
+            for name, item in list(vars(self).items())
+            if name != "_settings" and not any(name in vars(base) for base in ours)
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return rebuilt(self)
@@ -301,7 +311,9 @@ class CountingSketch(Sketch[State]):
 class Linear(Sketch[State]):
     """A sketch that is a linear function of the keys' net weights."""
 
-    _ORDER_FREE = True
+    @property
+    def _order_free(self) -> bool:
+        return True
 
     @property
     def _deletions(self) -> bool:
@@ -310,6 +322,7 @@ class Linear(Sketch[State]):
     def __isub__(self, other: Self) -> Self:
         if not isinstance(other, Sketch):
             return NotImplemented
+        self._check_idle()
         self._combine(other, -1)
         return self
 

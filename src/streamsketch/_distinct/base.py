@@ -13,10 +13,13 @@ from .._core.stream import Reader, Writer, require
 class SetSketch(Sketch[State]):
     """A sketch whose state depends on the set of keys alone."""
 
-    _ORDER_FREE = True
     _FOR_DELETIONS = "TurnstileDistinct"
 
     seed = Seed()
+
+    @property
+    def _order_free(self) -> bool:
+        return True
 
 
 def write_set(writer: Writer, hashes: NDArray[np.uint64]) -> None:

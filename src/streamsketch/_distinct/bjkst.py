@@ -95,7 +95,8 @@ class BJKSTDesign(SetSketch[LevelSample]):
 
     def _overlap(self, other: Self) -> _Overlap:
         self._check_compatible(other, "compare")
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             samples = self._export(), other._export()
         level = max(sample.level for sample in samples)
         mine, theirs = (sample.at(level) for sample in samples)

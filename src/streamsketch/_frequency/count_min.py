@@ -167,7 +167,8 @@ class CountMinDesign(PointQueries, Table):
         confidence = fraction("confidence", confidence)
         self._check_compatible(other, "multiply")
         self._refuse_conservative("multiply")
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             self._check_counts()
             other._check_counts()
             (mine, my_scale), (theirs, their_scale) = self._as_floats(), other._as_floats()

@@ -19,7 +19,3 @@ class CodedColumn(Column):
 @disjoint_base
 class RunCodes(NumberColumn):
     def __init__(self, ends: NumberColumn, first: int, length: int) -> None: ...
-
-@disjoint_base
-class ListedKeys(Column):
-    def __init__(self, keys: Iterable[object]) -> None: ...

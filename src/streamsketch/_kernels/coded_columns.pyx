@@ -16,8 +16,7 @@ from .block cimport BLOCK, Weight
 from .column cimport Column
 from .mixing cimport Seeds
 from .number_columns cimport NumberColumn
-from .objects cimport Staged, stage_any
-from .records cimport Buffer, close_buffer, open_buffer, put_record
+from .records cimport Buffer
 from .status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_MISSING, Status
 
 import numpy as np
@@ -195,39 +194,3 @@ cdef class RunCodes(NumberColumn):
                 out[done] = <uint64_t>run
                 done += 1
             run += 1
-
-
-cdef class ListedKeys(Column):
-    """Python objects whose records are made once, to be read without the GIL."""
-
-    cdef tuple listed
-    cdef Buffer records
-    # Where each record starts, and its size; 0 for a missing key.
-    cdef Py_ssize_t[:, ::1] spans
-
-    def __cinit__(self):
-        open_buffer(&self.records)
-
-    def __init__(self, keys):
-        cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
-        cdef uint64_t fingerprint
-        cdef Staged staged
-        cdef Py_ssize_t i
-        self.listed = tuple(keys)
-        self.spans = np.zeros((len(self.listed), 2), np.intp)
-        for i, key in enumerate(self.listed):
-            if stage_any(key, &seeds, &fingerprint, &staged, &self.records) == OK:
-                self.spans[i, 0] = staged.value
-                self.spans[i, 1] = staged.size
-        self.length = len(self.listed)
-
-    def __dealloc__(self):
-        close_buffer(&self.records)
-
-    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
-        if self.spans[row, 1] == 0:
-            return MISSING
-        return put_record(out, self.records.data + self.spans[row, 0], self.spans[row, 1])
-
-    cdef object value(self, Py_ssize_t row):
-        return self.listed[row]

@@ -175,6 +175,17 @@ cdef inline inlined count_as(FrequentKernel sketch, Block* block, Py_ssize_t* co
         count_block(sketch, block, counted, inherits, True, False)
 
 
+cdef object feed_then_copy(Kernel sketch, FrequentKernel keeper, Column keys, Py_ssize_t start,
+                           Py_ssize_t stop, tuple rest):
+    keeper.first_row = start
+    try:
+        mass = Kernel._feed(sketch, keys, start, stop, *rest)
+        keeper.collect(keys)
+    finally:
+        keeper.first_row = -1
+    return mass
+
+
 cdef object feed_deferring(Kernel sketch, FrequentKernel keeper, Column keys, Py_ssize_t start,
                            Py_ssize_t stop, tuple rest):
     """Most admitted keys are soon evicted, so copy only those that are held after the last row.
@@ -184,14 +195,9 @@ cdef object feed_deferring(Kernel sketch, FrequentKernel keeper, Column keys, Py
     cdef bint is_long = sketch._held_bytes() <= 4 * (stop - start) <= INT32_MAX
     if keys.all_int64 or keys.holds_objects or not is_long:
         return Kernel._feed(sketch, keys, start, stop, *rest)
-    with feeding.undone_on_error(sketch):
-        keeper.first_row = start
-        try:
-            mass = Kernel._feed(sketch, keys, start, stop, *rest)
-            keeper.collect(keys)
-        finally:
-            keeper.first_row = -1
-    return mass
+    return feeding.atomically(
+        sketch, lambda: feed_then_copy(sketch, keeper, keys, start, stop, rest)
+    )
 
 
 cdef inline size_t table_bytes(FrequentKernel sketch) noexcept:

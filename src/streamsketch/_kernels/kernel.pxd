@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t, uint8_t
 from .block cimport Block, Weight
 from .column cimport Column
 from .cursor cimport Rows
+from .lock cimport Lock
 from .lookup cimport Lookup
 from .status cimport Status
 
@@ -32,6 +33,9 @@ cdef class Kernel(Lookup):
     # The largest absolute value in a counter that could overflow before `total` does.
     cdef double largest(self) noexcept nogil
 
+    # The lock, for a call that changes the sketch. Such a call must not start inside another,
+    # which may be half way through the state.
+    cdef Lock idle_lock(self)
     cdef int add_any(self, key, weight) except -1
     cdef Py_ssize_t commit(self, Block* block, double* rehearsed) noexcept nogil
     cdef void weigh(self, Column weights, Py_ssize_t start, Py_ssize_t count, Weight* out,

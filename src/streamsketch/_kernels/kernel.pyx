@@ -26,6 +26,7 @@ from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE
 from .weights cimport is_negative, is_zero
 
 from streamsketch._core import feeding, refusals
+from streamsketch._kernels.listed_columns import ListedKeys
 
 cdef object ONE = 1
 cdef Weight WHOLE_ONES[BLOCK]
@@ -80,6 +81,15 @@ cdef class Kernel(Lookup):
         if self.mass_limit == 0:
             self.mass_limit = 1e300 if self.real else 4e18
         return Lookup.prepare(self, seed, key_cost)
+
+    cdef Lock idle_lock(self):
+        cdef Lock lock = self.ready_lock()
+        if lock.depth and lock.is_mine():
+            raise RuntimeError(
+                f"cannot change this {type(self).__name__} from a finaliser or signal handler that "
+                "interrupted another call on it; queue the change, or use another sketch"
+            )
+        return lock
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
         return block.size
@@ -168,7 +178,7 @@ cdef class Kernel(Lookup):
             self.add_any(key, weight)
 
     cdef int add_any(self, key, weight) except -1:
-        cdef Lock lock = self.ready_lock()
+        cdef Lock lock = self.idle_lock()
         cdef uint64_t fingerprint = 0
         cdef int status = OK, weighed = OK
         cdef bint locked
@@ -217,21 +227,19 @@ cdef class Kernel(Lookup):
         not depend on it. An error changes nothing, except that an iterable or a stream of batches
         has been counted up to the bad key or batch.
         """
-        self.ready_lock()
+        self.idle_lock()
         feeding.update(self, keys, weights, workers)
 
-    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position):
         """Count a Python iterable, whose `weights` are None, a column or an iterator.
 
-        Gives the number of keys read, and in a rehearsal their mass. The lock is not held while
-        the iterables run.
+        Gives the number of keys read. The lock is not taken while the iterables run.
         """
         cdef Cursor cursor = open_cursor(keys, &self.seeds, position)
         cdef Column column = weights if isinstance(weights, Column) else None
         cdef Rows* rows = cursor.rows
         cdef bint weighted = weights is not None
-        cdef double mass = 0, work = 0
-        cdef double* rehearsed = &mass if rehearse else NULL
+        cdef double work = 0
         cdef Py_ssize_t i, count, limit, left
         cdef Status fault
         cdef Block block
@@ -265,11 +273,11 @@ cdef class Kernel(Lookup):
             self.lock.acquire()
             # Getting the GIL back can take milliseconds, so it is given up once a slice.
             if work < SLICE / 4:
-                fault = self.take(rows, &count, weighted, &block, rehearsed)
+                fault = self.take(rows, &count, weighted, &block, NULL)
             else:
                 work = 0
                 with nogil:
-                    fault = self.take(rows, &count, weighted, &block, rehearsed)
+                    fault = self.take(rows, &count, weighted, &block, NULL)
             self.lock.release()
             if fault != OK:
                 count += cursor.start
@@ -278,13 +286,14 @@ cdef class Kernel(Lookup):
             if cursor.error is not None:
                 raise cursor.take_error()
             PyErr_CheckSignals()
-        return cursor.stop, mass
+        return cursor.stop
 
     def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, Column weights,
               Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
         """Count rows `start` to `stop`, without the GIL if it can. The caller holds the lock.
 
-        Row `start` has weight number `first_weight`, and stands at `position` in the stream.
+        Row `start` has weight number `first_weight`, and stands at `position` in the stream. A
+        rehearsal, which a column of objects cannot have, only checks the rows and gives their mass.
         """
         cdef bint weighted = weights is not None
         cdef double mass = 0
@@ -298,9 +307,7 @@ cdef class Kernel(Lookup):
             # A list is read several times faster than any other iterable.
             for row in range(start, stop, 4 * BLOCK):
                 objects, count = keys.values(row, min(stop, row + 4 * BLOCK)), row - start
-                mass += self._drain(
-                    objects, weights, first_weight + count, position + count, rehearse
-                )[1]
+                self._drain(objects, weights, first_weight + count, position + count)
             return mass
         cdef bint screened = self.max_key_bytes >= 0 and not keys.all_int64
         screened |= rehearse and self.keeps_keys and keys.fallible
@@ -324,6 +331,17 @@ cdef class Kernel(Lookup):
             bad = weights.value(first_weight + row - start) if weighted else None
             raise refusals.refusal(self, fault, bad, position + row - start)
         return mass
+
+    def _check_idle(self):
+        self.idle_lock()
+
+    def _runs_python(self, Column keys not None):
+        """Would `_feed` run Python code to read this column?"""
+        return keys.holds_objects
+
+    def _listed(self, objects, position):
+        """A column of these objects for which it would not."""
+        return ListedKeys(objects, position)
 
     def _has_room(self, double mass):
         return self.mass + mass < self.mass_limit

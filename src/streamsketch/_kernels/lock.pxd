@@ -22,6 +22,7 @@ cdef class Lock:
 
     cdef int acquire(self) except -1
     cdef void release(self) noexcept
+    cdef bint is_mine(self) noexcept
 
     cdef inline bint is_needless(self) noexcept:
         # Code that keeps the GIL and runs no Python needs no lock that nobody holds.

@@ -71,10 +71,13 @@ cdef class Lock:
             self.owner = 0
             PyThread_release_lock(self.held)
 
+    cdef bint is_mine(self) noexcept:
+        return self.owner == this_thread()
+
     def __enter__(self):
         self.acquire()
 
     def __exit__(self, kind, error, traceback):
-        if self.owner != this_thread():
+        if not self.is_mine():
             raise RuntimeError("this thread does not hold the lock")
         self.release()

@@ -7,6 +7,8 @@ from typing_extensions import disjoint_base
 
 from .column import Column
 
+SLICE_NS: int
+
 @disjoint_base
 class Lookup:
     @property

@@ -18,6 +18,8 @@ import numpy as np
 
 from streamsketch._core import refusals
 
+SLICE_NS = SLICE
+
 
 cdef Py_ssize_t answer_rows(Lookup lookup, const uint64_t* fingerprints, const uint8_t* status,
                             Py_ssize_t count, Weight* out) noexcept nogil:

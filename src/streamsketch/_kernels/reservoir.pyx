@@ -9,7 +9,6 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_MAX
 from libc.math cimport floor, isinf
 from libc.stdint cimport uint8_t, uint64_t
-from libc.string cimport memcpy
 
 from .block cimport BLOCK, Weight
 from .column cimport Column
@@ -24,6 +23,8 @@ from .status cimport OK, OVERFLOW, WEIGHT_NEGATIVE
 import itertools
 
 from streamsketch._core import refusals
+from streamsketch._kernels.listed_columns import ListedItems
+from streamsketch._kernels.number_columns import NumberColumn
 from streamsketch._readers.sources import objects_of
 
 cdef object END = object()
@@ -156,7 +157,7 @@ cdef class ReservoirKernel(Kernel):
         return passed
 
     cdef int offer(self, item, weight) except -1:
-        cdef Lock lock = self.ready_lock()
+        cdef Lock lock = self.lock
         cdef Weight parsed
         cdef int status = weigh_object(weight, True, &parsed)
         if status == OK and parsed.real < 0:
@@ -179,12 +180,13 @@ cdef class ReservoirKernel(Kernel):
 
     def add(self, key, weight=1):
         """Offer one item, which may be any object, with a weight that is not negative."""
+        self.idle_lock()
         self.offer(key, weight)
 
-    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position, bint rehearse):
+    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position):
         cdef Py_ssize_t count = 0
         if weights is None and type(keys) in (list, tuple, range):
-            return self.jump_through(keys), 0.0
+            return self.jump_through(keys)
         if isinstance(weights, Column):
             weights = iter(objects_of(weights, first_weight))
         elif weights is None:
@@ -200,7 +202,7 @@ cdef class ReservoirKernel(Kernel):
                 raise
             count += 1
             pause(count)
-        return count, 0.0
+        return count
 
     cdef Py_ssize_t jump_through(self, sequence) except -1:
         cdef Py_ssize_t row = 0, steps = 0, left
@@ -222,8 +224,6 @@ cdef class ReservoirKernel(Kernel):
         cdef uint8_t status[BLOCK]
         cdef Py_ssize_t i, count, row = start
         cdef double total = self.total.real
-        if rehearse and keys.fallible and not keys.holds_objects:
-            self._ask_column(keys, position)
         while weights is None and not rehearse:
             row += self.pass_units(stop - row)
             if row == stop:
@@ -249,24 +249,25 @@ cdef class ReservoirKernel(Kernel):
         # A rehearsal has checked the total itself, and nothing else can overflow.
         return 0.0
 
+    def _runs_python(self, keys):
+        return not isinstance(keys, NumberColumn)
+
+    def _listed(self, objects, position):
+        return ListedItems(objects)
+
     def _has_room(self, double mass):
         return True
 
     def _export(self):
         cdef Py_ssize_t i
-        cdef const Entry* heap = self.heap
-        # Making tuples can run a finaliser that feeds this reservoir, so they are made from a copy.
-        cdef Py_ssize_t count = len(self.items)
-        cdef bytes frozen = (<const char*>heap)[:count * sizeof(Entry)] if count else b""
-        items, generator, skip = self.items[:], self.generator, self.skip
         cdef Entry entry
         ranked = []
-        for i in range(count):
-            memcpy(&entry, <const char*>frozen + i * sizeof(Entry), sizeof(Entry))
+        for i in range(len(self.items)):
+            entry = self.heap[i]
             ranked.append((entry.priority, entry.arrival, entry.weight, entry.slot))
         ranked.sort()
-        kept = [(priority, weight, items[slot]) for priority, _, weight, slot in ranked]
-        return self._State(kept, generator, skip, self.merged_seeds)
+        kept = [(priority, weight, self.items[slot]) for priority, _, weight, slot in ranked]
+        return self._State(kept, self.generator, self.skip, self.merged_seeds)
 
     def _import(self, state):
         kept, generator, skip, merged_seeds = state

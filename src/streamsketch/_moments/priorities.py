@@ -73,7 +73,7 @@ def _collision_margin(
     """How far other keys in the sampled cells move the sum, found by adding other cells to them."""
     heaviest = sample[np.argsort(np.abs(plain[sample]), kind="stable")[-HEAVIEST:]]
     # Cells are independent, so any fixed pattern of offsets picks partners at random.
-    offsets = np.arange(TRIALS * len(heaviest)).reshape(TRIALS, -1) * 1_000_003
+    offsets = np.arange(TRIALS * len(heaviest), dtype=np.int64).reshape(TRIALS, -1) * 1_000_003
     partners = (heaviest + 1 + offsets % max(len(plain) - 1, 1)) % len(plain)
     before = np.add(*_shares(np.abs(plain[heaviest]), threshold, k)).sum()
     after = np.add(*_shares(np.abs(plain[heaviest] + plain[partners]), threshold, k)).sum(axis=1)

@@ -73,7 +73,8 @@ class SignedTable(Table):
         """
         confidence = fraction("confidence", confidence)
         self._check_compatible(other, "multiply")
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             (mine, my_scale), (theirs, their_scale) = self._as_floats(), other._as_floats()
         if not (mine.any() and theirs.any()):
             return exact(0)

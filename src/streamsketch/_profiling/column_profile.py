@@ -72,7 +72,8 @@ class ProfileDesign(ProfileLayout):
         """The rows in an inner join of the two columns. Missing keys match nothing."""
         confidence = fraction("confidence", confidence)
         self._check_compatible(other, "join")
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             mine, theirs = self._parts[SIGNS], other._parts[SIGNS]
             sketched = mine.inner_product(theirs, confidence=stricter(confidence))
             readings = self._reading(confidence), other._reading(confidence)

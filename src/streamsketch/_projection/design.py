@@ -113,7 +113,10 @@ class Projection(Function):
         # Blocks do not depend on the number of threads, because BLAS rounds by their shape.
         dense_cost, sparse_cost = self._costs
         if isinstance(rows, SparseRows):
-            work = rows.starts[:-1] * float(sparse_cost) + np.arange(count) * self.n_components
+            work = (
+                rows.starts[:-1] * float(sparse_cost)
+                + np.arange(count, dtype=float) * self.n_components
+            )
             return [0, *(np.flatnonzero(np.diff(work // BLOCK)) + 1).tolist()]
         size = self.n_features + self.n_components
         wanted = -(-BLOCK // (size * self._BATCH)) * self._BATCH

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -50,12 +51,18 @@ def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False
         return TupleColumn([field_column(array, name) for name in array.dtype.names], len(array))
     # A fresh view pins the shape and strides, and sheds any subclass.
     column = _plain_column(np.asarray(array).view(), role, aware)
-    mask = getattr(array, "mask", None) if type(array) is not np.ndarray else None
-    return with_mask(column, mask) if isinstance(mask, np.ndarray) and mask.ndim else column
+    # NumPy loads its masked arrays on demand, so nobody has one unless that has happened.
+    masked = sys.modules.get("numpy.ma")
+    if masked and isinstance(array, masked.MaskedArray) and np.ndim(array.mask):
+        return with_mask(column, array.mask)
+    return column
 
 
 def with_mask(column: Column, mask: NDArray[np.bool_]) -> Column:
     """The column, with the rows missing where `mask` is true."""
+    mask = np.asarray(mask).view()
+    if mask.dtype != bool or mask.shape != (column.length,):
+        raise ValueError(f"a mask must have one bool for each row, not {mask.shape} {mask.dtype}")
     return NullableColumn(column, mask, address_of(mask), mask.strides[0])
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.coded_columns import CodedColumn, Dictionary, ListedKeys, RunCodes
+from .._kernels.coded_columns import CodedColumn, Dictionary, RunCodes
 from .._kernels.column import Column
 from .._kernels.composite_columns import TupleColumn
+from .._kernels.listed_columns import ListedKeys
 from .._kernels.number_columns import NumberColumn
 from .arrays import SlicedColumn, address_of, array_column, with_mask
 from .arrow import arrow_column, chained, speaks_arrow
@@ -45,7 +46,7 @@ def _in_place(array: Any, role: str) -> Column | None:
         return array_column(np.asarray(array.tz_convert(None)), role, aware=True)
     # pandas has no public view of a nullable array's values and mask, only copies.
     if "pandas.BaseMaskedArray" in classes and hasattr(array, "_data") and hasattr(array, "_mask"):
-        return with_mask(array_column(array._data, role), array._mask.view())
+        return with_mask(array_column(array._data, role), array._mask)
     if classes & {"pandas.NumpyExtensionArray", "pandas.DatetimeArray", "pandas.TimedeltaArray"}:
         return array_column(np.asarray(array), role)
     return None

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 from .._core.refusals import too_few_weights, too_many_weights
 from .._kernels.column import Column
 from .._kernels.composite_columns import ChainedColumn
-from .._kernels.listed_weights import ListedWeights
+from .._kernels.listed_columns import ListedWeights
 from .sources import Source, objects_of, open_source
 
 _END = object()
@@ -18,9 +17,6 @@ _END = object()
 
 class Weights:
     """No weights at all; the subclasses hand out real ones, in order."""
-
-    # The weights are Python objects, to be taken in bounded pieces.
-    is_lazy = False
 
     def take(self, count: int) -> Column | None:
         """The next `count` weights."""
@@ -35,15 +31,13 @@ class Weights:
 
 
 class IteratedWeights(Weights):
-    is_lazy = True
-
     def __init__(self, weights: Iterator[Any], real: bool) -> None:
         self._weights = weights
         self._real = real
         self._taken = 0
 
     def take(self, count: int) -> Column:
-        column = ListedWeights(islice(self._weights, count), self._real)
+        column = ListedWeights(self._weights, count, self._real)
         self._taken += column.length
         if column.length < count:
             raise too_few_weights(self._taken)

@@ -95,7 +95,8 @@ class ReservoirDesign(Sampler[Sample]):
 
     def _combine(self, other: Sketch[Sample], sign: int) -> None:
         self._check_compatible(other, "merge", ignore=("seed",))
-        with self._locked_with(other):
+        first, second = self._both_locks(other)
+        with first, second:
             total = self._combined_total(other, sign)
             mine, theirs = self._export(), other._export()
             if other is self:

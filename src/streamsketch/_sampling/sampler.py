@@ -19,9 +19,8 @@ class Sampler(CountingSketch[State]):
         blank._unseeded = self._unseeded
         return blank
 
-    def clear(self) -> None:
-        """Forget the stream. A sampler that was given no seed draws a new one."""
-        with self._lock:
-            if self._unseeded:
-                self._settings = {**self._settings, "seed": seed_or_entropy(None)}
-            super().clear()
+    def _cleared(self) -> Self:
+        # Otherwise every stream after a `clear` would be sampled at the same positions.
+        if self._unseeded:
+            self._settings = {**self._settings, "seed": seed_or_entropy(None)}
+        return self._blank()

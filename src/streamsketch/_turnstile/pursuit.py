@@ -86,7 +86,7 @@ class Pursuit:
     def _suspects(self, words: Words, kind: int) -> Suspects:
         draws = self._draws(words, kind, self._depth) >> np.uint64(32)
         buckets = (draws * np.uint64(self._width) >> np.uint64(32)).astype(np.int64)
-        rows = self._width * np.arange(self._depth)
+        rows = self._width * np.arange(self._depth, dtype=np.int64)
         return Suspects(words, np.full(len(words), kind), rows + buckets)
 
     def _votes(self, keys: Suspects) -> NDArray[np.float64]:

@@ -8,6 +8,7 @@ import math
 import threading
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from .._core import records, refusals
 from .._core.arguments import worker_count
 from .._core.configured import Configured
-from .._core.feeding import undone_on_error
+from .._core.feeding import atomically
 from .._core.refusals import INT64_MAX, Fault
 from .._core.sketch import Sketch, State
 from .._kernels.column import Column
@@ -115,6 +116,13 @@ class Twin(TwinLookup, Sketch[State]):
         self._sum, self._skipped = total, missing
         self._changes += 1
 
+    def _check_idle(self) -> None:
+        """Python's own objects stay whole whatever interrupts them."""
+
+    def _user_attributes(self) -> dict[str, Any]:
+        # A twin keeps its state in private attributes.
+        return {name: item for name, item in vars(self).items() if not name.startswith("_")}
+
     def _held_bytes(self) -> int:
         # What the kernel would set aside, not what Python's objects take.
         return self._footprint()
@@ -167,11 +175,11 @@ class Twin(TwinLookup, Sketch[State]):
                 return
             position = 0
             for batch in source.batches:
-                with undone_on_error(self):
-                    taken = weighing.take(batch.length)
-                    position = self._add_each(_values(batch, position), taken, position)
-                    if source.is_whole:
-                        weighing.finish(position)
+                taken = weighing.take(batch.length)
+                if source.is_whole:
+                    weighing.finish(batch.length)
+                rows = _values(batch, position)
+                position = atomically(self, partial(self._add_each, rows, taken, position))
             weighing.finish(position)
 
     def _add_each(

@@ -1,0 +1,106 @@
+"""Python objects, read once into columns that run no Python code afterwards."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
+
+from .block cimport BLOCK, Weight
+from .column cimport Column
+from .mixing cimport Seeds
+from .objects cimport Staged, stage_any, weigh_object
+from .records cimport Buffer, close_buffer, open_buffer, put_record
+from .status cimport MISSING, OK, WEIGHT_MISSING, Status
+
+import itertools
+
+import numpy as np
+
+from streamsketch._core import refusals
+
+
+cdef class ListedItems(Column):
+    """Any objects, to be sampled but not hashed."""
+
+    cdef tuple listed
+
+    def __init__(self, items):
+        self.listed = tuple(items)
+        self.length = len(self.listed)
+
+    cdef object value(self, Py_ssize_t row):
+        return self.listed[row]
+
+
+cdef class ListedKeys(ListedItems):
+    """Keys, with their records. The first stands at `position` in the user's stream."""
+
+    cdef Buffer records
+    # Where each record starts, and its size; 0 for a missing key.
+    cdef Py_ssize_t[:, ::1] spans
+
+    def __cinit__(self):
+        open_buffer(&self.records)
+
+    def __init__(self, keys, Py_ssize_t position=0):
+        cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
+        cdef uint64_t fingerprint
+        cdef Staged staged
+        cdef Py_ssize_t i = 0
+        super().__init__(keys)
+        self.spans = np.zeros((self.length, 2), np.intp)
+        try:
+            for i, key in enumerate(self.listed):
+                if stage_any(key, &seeds, &fingerprint, &staged, &self.records) == OK:
+                    self.spans[i, 0] = staged.value
+                    self.spans[i, 1] = staged.size
+        except (TypeError, ValueError) as error:
+            refusals.add_position(error, position + i)
+            raise
+
+    def __dealloc__(self):
+        close_buffer(&self.records)
+
+    cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
+        if self.spans[row, 1] == 0:
+            return MISSING
+        return put_record(out, self.records.data + self.spans[row, 0], self.spans[row, 1])
+
+
+cdef class ListedWeights(Column):
+    """Up to `count` weights from an iterator, for sketches with this choice of `real` weights."""
+
+    cdef bint real
+    cdef int64_t[::1] parsed
+    cdef uint8_t[::1] faults
+    # By row, for the error message.
+    cdef dict refused
+
+    def __init__(self, weights, Py_ssize_t count, bint real):
+        cdef Py_ssize_t i = 0
+        self.real = real
+        self.parsed = np.empty(count, np.int64)
+        self.faults = np.empty(count, np.uint8)
+        self.refused = {}
+        for weight in itertools.islice(weights, count):
+            self.faults[i] = weigh_object(weight, real, <Weight*>&self.parsed[i])
+            if self.faults[i] > WEIGHT_MISSING:
+                self.refused[i] = weight
+            i += 1
+            if i % (64 * BLOCK) == 0:
+                with nogil:
+                    pass
+                PyErr_CheckSignals()
+        self.length = i
+
+    cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
+                         uint8_t* status) noexcept nogil:
+        if count:
+            memcpy(out, &self.parsed[start], count * sizeof(Weight))
+            memcpy(status, &self.faults[start], count)
+
+    cdef object value(self, Py_ssize_t row):
+        if self.faults[row]:
+            return self.refused.get(row)
+        if self.real:
+            return (<Weight*>&self.parsed[row]).real
+        return self.parsed[row]
