@@ -51,3 +51,12 @@ def test_the_shape_meets_delta_with_no_counter_to_spare(delta):
 def test_chi_square_quantiles():
     for p in (0.01, 0.5, 0.99):
         assert tails.chi_square_ratio(16, p) == pytest.approx(stats.chi2.ppf(p, 16) / 16, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", [ss.CountMin, ss.MisraGries, ss.SpaceSaving])
+@pytest.mark.parametrize("count", [2**53 + 1, 2**53 + 3, 2**63 - 1])
+def test_bounds_hold_beyond_the_precision_of_a_float(kind, count):
+    sketch = kind()
+    sketch.add("a", count)
+    estimate = sketch.estimate("a")
+    assert count * (1 - 1e-15) < estimate.lower <= count <= estimate.upper < count * (1 + 1e-15)

@@ -39,11 +39,11 @@ def test_an_image_from_a_newer_version_says_so(place, what):
 
 
 def test_a_small_image_cannot_claim_much_memory():
-    image = ss.AMSSampler(samples=3_000_000).to_bytes()
+    image = ss.AMSSampler(samples=6_000_000).to_bytes()
     assert len(image) < 100
     with pytest.raises(ss.CorruptSketchError, match="max_nbytes"):
         ss.from_bytes(image)
-    assert ss.from_bytes(image, max_nbytes=2**29).samples == 3_000_000
+    assert ss.from_bytes(image, max_nbytes=2**30).samples == 6_000_000
     with pytest.raises(ss.CorruptSketchError, match="max_nbytes"):
         ss.from_bytes(ss.CountMin().to_bytes(), max_nbytes=1000)
 

@@ -125,10 +125,12 @@ def test_the_estimate_removes_most_of_the_error():
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("depth", [1, 4])
-def test_intervals_on_a_flat_stream(depth):
+@pytest.mark.parametrize(("width", "depth"), [(256, 1), (256, 4), (64, 5), (32, 3)])
+def test_intervals_on_a_flat_stream(width, depth):
     counts = np.append(5000, np.ones(20_000, int))
-    sketches = (fed(np.arange(20_001), counts, width=256, depth=depth, seed=s) for s in range(200))
+    sketches = (
+        fed(np.arange(20_001), counts, width=width, depth=depth, seed=s) for s in range(200)
+    )
     assert_honest([sketch.estimate(0) for sketch in sketches], 5000)
 
 

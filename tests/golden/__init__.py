@@ -1,7 +1,7 @@
 """Sketches as released versions stored them, which every later version must open.
 
-Each folder is a format version, with one JSON file for each case of the catalog. A released file
-is never changed. `python -m tests.golden` writes files for the cases that have none.
+Each folder is a format version, with one JSON file for each case of the catalog. A released image
+or pickle is never changed. `python -m tests.golden` writes files for the cases that have none.
 """
 
 import base64

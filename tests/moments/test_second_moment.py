@@ -83,7 +83,7 @@ def test_epsilon_and_delta_hold(kind):
 
 @pytest.mark.statistical
 @both
-@pytest.mark.parametrize(("width", "depth"), [(200, 1), (64, 4), (100, 5)])
+@pytest.mark.parametrize(("width", "depth"), [(200, 1), (64, 4), (100, 5), (8, 9)])
 def test_intervals_on_flat_streams(kind, width, depth):
     def sketches(start):
         return [fed(kind, FLAT, start, width=width, depth=depth, seed=s) for s in range(200)]
@@ -96,7 +96,7 @@ def test_intervals_on_flat_streams(kind, width, depth):
 
 @pytest.mark.statistical
 @both
-@pytest.mark.parametrize(("width", "depth"), [(1, 1), (3, 9), (512, 1), (128, 5)])
+@pytest.mark.parametrize(("width", "depth"), [(1, 1), (3, 9), (8, 1), (8, 5), (512, 1), (128, 5)])
 @pytest.mark.parametrize("vector", [SKEWED, FLAT[:2], FLAT[:10]], ids=["skewed", "two", "ten"])
 def test_intervals_on_spiky_streams(kind, width, depth, vector):
     other = OTHER[: len(vector)]

@@ -71,3 +71,19 @@ def test_a_sum_over_the_levels_is_unbiased_and_knows_its_variance(name):
     assert_unbiased(values, np.sqrt(np.bincount(keys)).sum())
     # The sample's size is nearly fixed, which makes it a little steadier than coin flips.
     assert 0.8 < np.mean(variances) / np.var(values) < (4 if name == "skewed" else np.inf)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_foreign_key_with_few_or_hot_values(seed):
+    def profiled(keys):
+        profile = ss.Profile(256, seed=seed)
+        profile.update(keys)
+        return profile
+
+    ids = np.arange(30_000)
+    primary = profiled(ids)
+    for foreign in (np.append(ids, np.zeros(20_000, int)), np.full(9000, 7), ids % 25):
+        for size in (primary.join_size(profiled(foreign)), profiled(foreign).join_size(primary)):
+            assert size == pytest.approx(len(foreign), rel=0.02)
+        disjoint = primary.join_size(profiled(-1 - foreign))
+        assert disjoint.lower == 0

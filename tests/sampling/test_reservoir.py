@@ -151,3 +151,9 @@ def test_epsilon_bounds_the_error_of_a_share():
         errors.append(abs(np.mean(np.array(reservoir.sample()) < 5000) - 0.5))
     assert reservoir.size == 185
     assert 0 < np.mean(np.array(errors) > 0.08) <= 0.05
+
+
+def test_nbytes_looks_inside_containers():
+    loop = [{"text": "x" * 10**6}]
+    loop.append(loop)
+    assert 10**6 < fed(3, [loop, loop]).nbytes < 10**6 + 3000

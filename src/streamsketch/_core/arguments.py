@@ -54,7 +54,8 @@ def real(name: str, value: Any) -> float:
 def fraction(name: str, value: Any) -> float:
     """A number strictly between 0 and 1, such as ε, δ or a confidence."""
     number = real(name, value)
-    if not 0 < number < 1:
+    # Halving what is left of 1, as estimators do, must leave something.
+    if not 0 < number < 1 - 1e-15:
         raise ValueError(f"{name} must be between 0 and 1, exclusive, not {show(value)}")
     return number
 
@@ -110,6 +111,6 @@ def check_nbytes(what: str, nbytes: int) -> None:
     """Refuse an allocation past the limit, before it is made."""
     if nbytes > MAX_NBYTES:
         raise ValueError(
-            f"{what} would take {nbytes:,} bytes, beyond the limit of {MAX_NBYTES >> 30} GiB; "
-            "use smaller sizes"
+            f"{what} would take {min(nbytes, 2**999) / 2**30:.3g} GiB, beyond the limit of "
+            f"{MAX_NBYTES >> 30} GiB; use smaller sizes, or a larger epsilon or delta"
         )

@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from .naming import exported
+
+
+def _outwards(bound: float, away: float) -> float:
+    """As a float that is still a bound, which past 2**53 the nearest one may not be."""
+    nearest = float(bound)
+    if isinstance(bound, int) and (nearest < bound if away > 0 else nearest > bound):
+        return math.nextafter(nearest, away)
+    return nearest
 
 
 @exported
@@ -31,8 +40,7 @@ class Estimate(float):
 
     def __new__(cls, value: float, lower: float, upper: float, confidence: float) -> Estimate:
         self = super().__new__(cls, value)
-        self._lower = float(lower)
-        self._upper = float(upper)
+        self._lower, self._upper = _outwards(lower, -math.inf), _outwards(upper, math.inf)
         self._confidence = float(confidence)
         return self
 

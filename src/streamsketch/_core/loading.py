@@ -11,9 +11,9 @@ from .arguments import whole
 from .files import Path
 from .naming import exported
 
-# What an image may claim unasked. Tables are stored in no less than an eighth of their size, so
-# only a nearly empty summary with a huge capacity can need more.
-SMALL_IMAGE_NBYTES = 2**28
+# What an image may claim unasked. Dense tables are stored in no less than an eighth of their size,
+# so only a huge sketch that is mostly empty can need more.
+SMALL_IMAGE_NBYTES = 2**29
 EXPANSION = 64
 
 
@@ -24,7 +24,7 @@ def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None =
     Parameters
     ----------
     max_nbytes
-        The most memory that the image may ask for. The default, 256 MiB or 64 times the image's
+        The most memory that the image may ask for. The default, 512 MiB or 64 times the image's
         length if that is more, keeps a few hostile bytes from claiming gigabytes.
 
     Raises

@@ -74,7 +74,7 @@ def median_shape(variance: float, epsilon: float, delta: float) -> tuple[int, in
 def chi_square_ratio(degrees: float, p: float) -> float:
     """The p-quantile of a chi-square variable over its mean (Wilson and Hilferty's cube root).
 
-    Good to about a percent from 16 degrees of freedom on.
+    Good to a few percent from 8 degrees of freedom on.
     """
     spread = 2 / (9 * degrees)
     return max(0.0, 1 - spread + NormalDist().inv_cdf(p) * math.sqrt(spread)) ** 3

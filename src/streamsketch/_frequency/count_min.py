@@ -97,9 +97,10 @@ class CountMinDesign(PointQueries, Table):
             # Deleting real weights leaves rounding residue, which proves nothing.
             if self._real and self._table.min() >= -max(1e-6, 1e-9 * abs(self._total)):
                 return
+        doubt = ", or deleting large real weights left rounding error," if self._real else ""
         raise ValueError(
-            "this CountMin has a negative counter, so some key's net count is negative and its "
-            "answers mean nothing; use CountSketch for such streams"
+            f"this CountMin has a negative counter, so some key's net count is negative{doubt} "
+            "and its answers mean nothing; use CountSketch for such streams"
         )
 
     def __getitem__(self, key: Any) -> Any:
@@ -141,13 +142,16 @@ class CountMinDesign(PointQueries, Table):
         """The low end, median and high end of the least of `depth` counters drawn at random."""
         cells = np.maximum(self._table.reshape(-1), 0)
         tail = modelled_risk(confidence) / 2
+        # A key has the table's least counter once in `width` seeds. In a narrow table that is more
+        # than the tail, but may still fit in the risk that is held back.
+        lowest = 1 if self.width * 3 * tail >= 1 else 0
 
         def rank(chance_above: float) -> float:
             return (1 - math.pow(chance_above, 1 / self.depth)) * (cells.size + 1)
 
         # The ends are rounded outwards. The median must not be one of the key's own cells.
         ranks = [
-            math.floor(rank(1 - tail)),
+            max(math.floor(rank(1 - tail)), lowest),
             min(round(rank(0.5)), cells.size - self.depth),
             math.ceil(rank(tail)),
         ]

@@ -20,7 +20,7 @@ from .._core.table import Table, scaled
 from .._core.tails import chi_square_ratio, modelled_risk, normal_margin, row_risk
 
 # Narrower rows are too lumpy for a limit law.
-GAUSSIAN_WIDTH = 16
+GAUSSIAN_WIDTH = 8
 
 
 def _looks_gaussian(squares: Counters) -> bool:

@@ -154,14 +154,16 @@ def entropy(reading: Reading, base: float) -> Estimate:
     )
 
 
-def _side(mine: Bounds, theirs: Bounds, total: int) -> Control:
+def _side(mine: Bounds, theirs: Bounds, total: int, other: ProfileState) -> Control:
     """One side's rows, as a control for a join.
 
     A key's rows are held back until its count on the other side shows. So a frequent key that the
-    other side knows nothing of is taken to match as often as the sampled rows do.
+    other side knows nothing of is taken to match as often as the sampled rows do, or if none
+    is sampled, to be there with the other side's mean count, as a foreign key would.
     """
     shown = (theirs.low > 0) | (theirs.high == 0)
-    return Control(Bounds(mine.low * shown, mine.high), total, mine.high * theirs.low)
+    usual = float(other.sample.counts.mean()) if len(other.sample.counts) else 0.0
+    return Control(Bounds(mine.low * shown, mine.high), total, mine.high * theirs.low, usual)
 
 
 def join_size(first: Reading, second: Reading, sketched: Estimate) -> Estimate:
@@ -171,7 +173,10 @@ def join_size(first: Reading, second: Reading, sketched: Estimate) -> Estimate:
     terms = Bounds(mine.low * theirs.low, mine.high * theirs.high)
     if (terms.low[0] == terms.high[0]).all():
         return exact(terms.low[0].sum())
-    controls = [_side(mine, theirs, first.state.total), _side(theirs, mine, second.state.total)]
+    controls = [
+        _side(mine, theirs, first.state.total, second.state),
+        _side(theirs, mine, second.state.total, first.state),
+    ]
     sampled = estimate_sum(terms, evidence, z, controls)
     width = first.state.parts[SIGNS].state.shape[1]
     margin = z * _median_error(first.f2 * second.f2 + sketched**2, width)

@@ -59,6 +59,8 @@ class Control(NamedTuple):
     total: int
     # The least that the terms can be with these counts at their upper bounds.
     least_terms: Floats | None = None
+    # What to ascribe to a unit of mass if the samples caught none.
+    default_slope: float = 0.0
 
 
 def _weighted(terms: Floats, rates: Floats) -> Floats:
@@ -89,8 +91,6 @@ def _slope(estimates: Floats, masses: Floats) -> float:
 
     A regression would follow the largest few keys, so it is capped at the overall ratio.
     """
-    if not masses.any():
-        return 0.0
     regression = (estimates * masses).sum() / np.square(masses).sum()
     return float(min(regression, estimates.sum() / masses.sum()))
 
@@ -103,9 +103,9 @@ def estimate_sum(
     estimates = _weighted(terms.low, rates)
     plain = float(terms.low[0].sum() + estimates.sum())
     options = []
-    for (low, high), total, least_terms in controls or [Control(terms, 0)]:
+    for (low, high), total, least_terms, default_slope in controls or [Control(terms, 0)]:
         masses = _weighted(low, rates)
-        slope = _slope(estimates, masses) if controls else 0.0
+        slope = _slope(estimates, masses) if controls and masses.any() else default_slope
         value = plain + slope * float(total - low[0].sum() - masses.sum())
         residuals = terms.low - slope * low
         expected = terms.low + slope * (high - low)
@@ -122,4 +122,5 @@ def estimate_sum(
                 residuals,
             )
         )
-    return min(options, key=lambda option: option.margin)
+    # Of controls that fit equally well, the one that gives more has accounted for more rows.
+    return min(options, key=lambda option: option.margin - 1e-6 * option.value)

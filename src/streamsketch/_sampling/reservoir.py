@@ -42,14 +42,24 @@ def _same_item(first: Any, second: Any) -> bool:
     try:
         return first is second or records.encode_item(first) == records.encode_item(second)
     except (TypeError, ValueError):
-        if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        # On arrays and frames, == compares element by element.
+        if type(first) is type(second) and hasattr(first, "equals"):
+            return bool(first.equals(second))
+        if hasattr(first, "__array__") or hasattr(second, "__array__"):
             return np.array_equal(first, second)
         return bool(first == second)
 
 
-def _size_of(item: Any, depth: int = 0) -> int:
-    parts = item if type(item) is tuple and depth < 2 else ()
-    return sys.getsizeof(item, 0) + sum(_size_of(part, depth + 1) for part in parts)
+def _size_of(items: list[Any]) -> int:
+    """With what built-in containers hold, and each object once."""
+    size, seen, pending = 0, {}, list(items)
+    while pending:
+        if id(item := pending.pop()) not in seen:
+            seen[id(item)] = item
+            size += sys.getsizeof(item, 0)
+            if type(item) in (tuple, list, set, frozenset, dict):
+                pending += [*item, *item.values()] if type(item) is dict else item
+    return size
 
 
 class ReservoirDesign(Sampler[Sample]):
@@ -84,7 +94,7 @@ class ReservoirDesign(Sampler[Sample]):
     @property
     def nbytes(self) -> int:
         """The memory that the sketch holds now, with its items as `sys.getsizeof` sees them."""
-        return super().nbytes + sum(map(_size_of, self.sample()))
+        return super().nbytes + _size_of(self.sample())
 
     def sample(self) -> list[Any]:
         """The sampled items: `size` of them, or all if the stream had fewer.
