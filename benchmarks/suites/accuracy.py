@@ -69,7 +69,7 @@ def cover(coverage: Coverage, name: str, stream: Stream) -> None:
         "inner_product": counts[::2] @ counts[::2],
         "moment(2)": counts @ counts,
         "moment(3)": np.sum(counts**3),
-        "entropy": -shares @ np.log2(shares),
+        "entropy": -math.fsum(shares * np.log2(shares)),
         "sum_of(sqrt)": np.sqrt(counts).sum(),
     }
     found: dict[tuple[str, str], list[ss.Estimate]] = {}

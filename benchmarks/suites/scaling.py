@@ -17,19 +17,21 @@ from ..timing import Entry, race, updating
 
 TITLE = "Scaling"
 
-# Run in a process of its own, because the peak of resident memory never goes down.
+# Run in a process of its own, because the peak of resident memory never goes down. The peak that
+# getrusage reports is no use: a child starts with its parent's.
 GROWTH = """
-import resource, sys, time
+import re, sys, time
 import numpy as np, streamsketch as ss
+def kibibytes(field):
+    return int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 source, size = sys.argv[1], int(sys.argv[2])
 keys = np.arange(size) if source == "array" else (key for key in range(size))
 sketch = ss.CountMin(width=2048, depth=5)
-before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter_ns()
+before, start = kibibytes("VmRSS"), time.perf_counter_ns()
 sketch.update(keys)
 elapsed = time.perf_counter_ns() - start
-grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
 assert sketch.total == size
-print(elapsed / size, grown / (2**20 if sys.platform == "darwin" else 2**10))
+print(elapsed / size, (kibibytes("VmHWM") - before) / 1024)
 """
 
 
@@ -66,8 +68,8 @@ def table_sizes(report: Report) -> None:
 
 
 def long_streams(report: Report) -> None:
-    if sys.platform == "win32":
-        report.text("Peak memory is not measured on Windows.")
+    if sys.platform != "linux":
+        report.text("Peak memory is measured only on Linux.")
         return
     rows = []
     for source in ("array", "generator"):
