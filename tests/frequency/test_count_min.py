@@ -32,7 +32,17 @@ def test_sizes():
 @pytest.mark.parametrize("kind", ["CountMin", "CountSketch"])
 @pytest.mark.parametrize(
     ("width", "depth"),
-    [(1, 1), (2, 11), (3, 2), (2000, 5), (2048, 5), (2048, 9), (4097, 18), (2**18, 2), (70_001, 4)],
+    [
+        (1, 1),
+        (2, 11),
+        (3, 2),
+        (2000, 5),
+        (2048, 5),
+        (2048, 9),
+        (4097, 18),
+        (2**19, 3),
+        (270_001, 4),
+    ],
 )
 def test_every_shape_equals_the_twin(kind, width, depth):
     kernel, twin = (getattr(m, kind)(width=width, depth=depth) for m in (ss, ss.reference))

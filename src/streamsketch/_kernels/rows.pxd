@@ -11,9 +11,10 @@ from .table cimport counter
 from .weights cimport sum_fits
 
 cdef enum:
-    # Above this many counters a table leaves the caches, and its cells are worth prefetching.
-    CACHED_CELLS = 1 << 18
-    PREFETCH_DISTANCE = 24
+    # Above this many counters a table leaves the last cache, and its cells are worth prefetching.
+    CACHED_CELLS = 1 << 20
+    # How many keys ahead that is done.
+    PREFETCH_DISTANCE = 32
 
 
 cdef struct Shape:
@@ -119,23 +120,23 @@ cdef inline inlined scatter_unrolled(counter* table, Shape shape, Source source,
 
 cdef inline inlined scatter_prefetched(counter* table, Shape shape, Source source, int rows,
                                        bint has_signs) noexcept nogil:
-    cdef Py_ssize_t i, count = source.count
     cdef const counter* weights = <const counter*>source.weights
-    cdef int _
+    cdef counter* starts[5]
     cdef uint64_t words[BLOCK]
-    cdef uint64_t buckets[BLOCK + PREFETCH_DISTANCE]
-    for i in range(count):
-        words[i] = word_of(&source, i, has_signs)
-    for _ in range(rows):
-        for i in range(count):
-            buckets[i] = multiply_wide(words[i], shape.width, &words[i])
-        for i in range(PREFETCH_DISTANCE):
-            buckets[count + i] = 0
-            prefetch(table + buckets[i])
-        for i in range(count):
-            prefetch(table + buckets[i + PREFETCH_DISTANCE])
-            table[buckets[i]] += weights[i] * take_sign(&words[i]) if has_signs else weights[i]
-        table += shape.width
+    cdef uint64_t word
+    cdef Py_ssize_t i
+    cdef int row
+    for row in range(rows):
+        starts[row] = table + row * shape.width
+    for i in range(source.count + PREFETCH_DISTANCE):
+        if i < source.count:
+            word = words[i] = word_of(&source, i, has_signs)
+            for row in range(rows):
+                prefetch(starts[row] + multiply_wide(word, shape.width, &word))
+                word <<= has_signs
+        if i >= PREFETCH_DISTANCE:
+            place(starts, shape, words[i - PREFETCH_DISTANCE], weights[i - PREFETCH_DISTANCE],
+                  rows, False, has_signs)
 
 
 cdef inline inlined scatter(counter* table, Shape shape, Source source, int rows,
