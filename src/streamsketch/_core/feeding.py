@@ -14,6 +14,8 @@ from .threads import run_threads
 
 # The least work that is worth a thread, in nanoseconds.
 WORTH_A_THREAD = 150e3
+# Threads take shares as they finish them, so that a slow or busy core does not hold up the rest.
+SHARES_PER_THREAD = 16
 # The most Python objects that are turned into records at once.
 MOST_LISTED = 1 << 17
 
@@ -121,7 +123,7 @@ def _made_sure(kernel: Any, batch: Piece) -> Piece | None:
 
 
 def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
-    """Give each thread an empty sketch and a share of the rows, then merge.
+    """Give each thread an empty sketch and shares of the rows, then merge.
 
     False means that nothing was changed and one thread should do the work: because that is
     quicker, or to find the first error, or because an overflow could depend on the order.
@@ -132,10 +134,9 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
     threads = min(threads, int(batch.stop * kernel._key_cost / overhead), batch.stop)
     if threads < 2:
         return False
-    shares = list(batch.cut(-(-batch.stop // threads)))
-    parts = [kernel._blank() for _ in shares]
+    parts = [kernel._blank() for _ in range(threads)]
     try:
-        run_threads(list(map(Piece.feed_in_slices, shares, parts)))
+        run_threads(list(map(_feed_shares, _deal(kernel, batch, threads), parts)))
     except (TypeError, ValueError, OverflowError):
         return False
     with kernel._lock:
@@ -145,3 +146,22 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
             parts[0]._combine(part, 1)
         kernel._combine(parts[0], 1)
     return True
+
+
+def _deal(kernel: Any, batch: Piece, threads: int) -> list[deque[Piece]]:
+    """The shares that each thread may take."""
+    rows = -(-batch.stop // threads)
+    if kernel._real:
+        # Rounding depends on which rows are summed together, and should not vary between runs.
+        return [deque([share]) for share in batch.cut(rows)]
+    rows = min(rows, max(rows // SHARES_PER_THREAD, int(WORTH_A_THREAD / kernel._key_cost)) + 1)
+    return [deque(batch.cut(rows))] * threads
+
+
+def _feed_shares(shares: deque[Piece], kernel: Any) -> Iterator[None]:
+    while True:
+        try:
+            share = shares.popleft()
+        except IndexError:
+            return
+        yield from share.feed_in_slices(kernel)
