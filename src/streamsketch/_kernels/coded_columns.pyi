@@ -1,4 +1,3 @@
-from collections.abc import Iterable
 from typing import Self, final
 
 from typing_extensions import disjoint_base

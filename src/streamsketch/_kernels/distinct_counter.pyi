@@ -1,6 +1,5 @@
 from typing_extensions import disjoint_base
 
-from .._distinct.bitmaps import NO_FINGERPRINTS as NO_FINGERPRINTS
 from .._distinct.bitmaps import Bitmaps
 from .kernel import Kernel
 
