@@ -54,8 +54,7 @@ def real(name: str, value: Any) -> float:
 def fraction(name: str, value: Any) -> float:
     """A number strictly between 0 and 1, such as ε, δ or a confidence."""
     number = real(name, value)
-    # Halving what is left of 1, as estimators do, must leave something.
-    if not 0 < number < 1 - 1e-15:
+    if not 0 < number < 1:
         raise ValueError(f"{name} must be between 0 and 1, exclusive, not {show(value)}")
     return number
 

@@ -19,6 +19,11 @@ def modelled_risk(confidence: float) -> float:
     return (1 - fraction("confidence", confidence)) / 2
 
 
+def stricter(confidence: float) -> float:
+    """The confidence of each of two statements that must hold together. It stays below 1."""
+    return min((1 + confidence) / 2, 1 - 2**-53)
+
+
 def normal_margin(risk: float) -> float:
     """The z that a standard normal exceeds in absolute value with probability `risk`."""
     return -NormalDist().inv_cdf(risk / 2)

@@ -13,7 +13,7 @@ from .._core.estimate import Estimate, between, exact
 from .._core.naming import exported
 from .._core.queries import PointQueries
 from .._core.table import rows_per_word
-from .._core.tails import median_shape, modelled_risk, row_risk
+from .._core.tails import median_shape, modelled_risk, row_risk, stricter
 from .._kernels.count_sketch import CountSketchKernel
 from .._moments.second_moment import SignedTable
 
@@ -74,7 +74,7 @@ class CountSketchDesign(PointQueries, SignedTable):
         rank = math.ceil((1 - min(2 * tail, 0.9)) * (sizes.size + 1))
         if rank > sizes.size - self.depth:
             # Too few counters to see that far into the tail, so fall back on Chebyshev.
-            f2 = self.f2(confidence=(1 + confidence) / 2).upper
+            f2 = self.f2(confidence=stricter(confidence)).upper
             return math.sqrt(f2 / self.width / row_risk(self.depth, (1 - confidence) / 2))
         sizes.partition(rank - 1)
         # A median of an even number of integers is rounded.

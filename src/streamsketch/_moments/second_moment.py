@@ -17,7 +17,7 @@ from .._core.arguments import fraction
 from .._core.counters import Counters
 from .._core.estimate import Estimate, exact
 from .._core.table import Table, scaled
-from .._core.tails import chi_square_ratio, modelled_risk, normal_margin, row_risk
+from .._core.tails import chi_square_ratio, modelled_risk, normal_margin, row_risk, stricter
 
 # Narrower rows are too lumpy for a limit law.
 GAUSSIAN_WIDTH = 8
@@ -89,7 +89,7 @@ class SignedTable(Table):
         else:
             # Half of the risk goes to bounding the two norms, and half to Chebyshev's inequality.
             bounds = [
-                _f2_interval(square, norm, 1 - (1 - confidence) / 4)[1]
+                _f2_interval(square, norm, stricter(stricter(confidence)))[1]
                 for square, norm in zip(squares, norms, strict=True)
             ]
             risk = row_risk(self.depth, (1 - confidence) / 2)

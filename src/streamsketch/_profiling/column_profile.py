@@ -10,13 +10,14 @@ from .._core import records
 from .._core.arguments import fraction, real, whole
 from .._core.estimate import Estimate, exact
 from .._core.naming import exported
+from .._core.tails import stricter
 from .._distinct.distinct_counter import DistinctCounter
 from .._frequency.count_sketch import CountSketch
 from .._heavy_hitters.frequent_keys import bounded
 from .._kernels.frequent import FrequentKernel
 from .._kernels.profile import ProfileKernel
 from . import estimators, plotting
-from .estimators import Reading, stricter
+from .estimators import Reading
 from .evidence import gather
 from .layout import LevelDesign, ProfileLayout, TopDesign
 from .state import DISTINCT, SIGNS

@@ -31,11 +31,6 @@ class Reading(NamedTuple):
     confidence: float
 
 
-def stricter(confidence: float) -> float:
-    """The confidence for a second interval that will narrow the first."""
-    return min((1 + confidence) / 2, 1 - 2**-53)
-
-
 def margin_for(confidence: float) -> float:
     return normal_margin(modelled_risk(confidence))
 
