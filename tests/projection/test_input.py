@@ -69,11 +69,16 @@ def test_one_vector_and_no_rows(kind):
     assert np.array_equal(projection.transform(scipy.sparse.csr_array((3, 300))), np.zeros((3, 20)))
 
 
+def assert_alike(result, expected, tolerance):
+    assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(result, expected, atol=tolerance)
+
+
 @pytest.mark.parametrize("form", ["coo", "csr", "dok"])
 def test_sparse_vector(kind, form):
     pytest.importorskip("scipy", "1.14")
     result = kind(300, 20).transform(scipy.sparse.coo_array(DENSE[3]).asformat(form))
-    np.testing.assert_allclose(result, kind(300, 20).transform(DENSE[3]), atol=1e-12, strict=True)
+    assert_alike(result, kind(300, 20).transform(DENSE[3]), 1e-12)
 
 
 @pytest.mark.parametrize("form", FORMATS)
@@ -82,7 +87,7 @@ def test_sparse_formats(kind, form, dtype):
     dense, projection = DENSE[:20, :40].astype(dtype), kind(40, 9)
     for container in (scipy.sparse.csr_array, scipy.sparse.csr_matrix):
         result = projection.transform(container(dense).asformat(form))
-        np.testing.assert_allclose(result, projection.transform(dense), atol=1e-4, strict=True)
+        assert_alike(result, projection.transform(dense), 1e-4)
 
 
 def test_repeated_and_unsorted_indices_add_up(kind):
