@@ -96,7 +96,8 @@ class Pursuit:
             np.einsum("ij,ij->i", self._residual[buckets], signs, dtype=np.float64)
             for buckets in keys.buckets.T
         ]
-        return np.column_stack(votes) / WORD_LANES
+        table: NDArray[np.float64] = np.column_stack(votes)
+        return table / WORD_LANES
 
     def _find(self) -> None:
         """Add the keys that some bucket spells and that the other rows bear out."""

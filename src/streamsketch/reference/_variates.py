@@ -59,7 +59,8 @@ def _exponentials(fingerprint: int, count: int) -> Floats:
     high, low = divmod(fingerprint, 2**32)
     chance = abs(_signed_uniform(high, low, 2 * np.arange(count, dtype=np.uint32) + 1))
     rest = 1 - chance
-    return (chance - (1 - rest)) - _log(rest)
+    result: Floats = (chance - (1 - rest)) - _log(rest)
+    return result
 
 
 def exponential_scales(fingerprint: int, count: int, k: float) -> Floats:
