@@ -6,6 +6,7 @@ STREAMSKETCH_BOUNDSCHECK  check every memoryview index
 STREAMSKETCH_NO_INT128    multiply without 128-bit integers, as MSVC does
 """
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -29,6 +30,10 @@ else:
     FLAGS = ["-O3", "-g1" if CHECKED else "-g0", "-ffp-contract=off", "-fno-math-errno"]
     FLAGS += ["-fno-strict-aliasing", "-Wno-unused-function", "-Wno-unused-variable"]
 
+CORES = os.cpu_count() or 1
+# A worker that is not forked would run this file again.
+FORKS = multiprocessing.get_start_method() == "fork"
+
 
 def extension(name: str, source: Path) -> Extension:
     return Extension(
@@ -51,6 +56,7 @@ setup(
         modules,
         build_dir=str(GENERATED),
         include_path=["src"],
+        nthreads=CORES if FORKS else 0,
         shared_utility_qualified_name=RUNTIME,
         compiler_directives={
             "language_level": 3,
@@ -66,5 +72,5 @@ setup(
             "freethreading_compatible": True,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build_ext": {"parallel": CORES}},
 )
