@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
+Integers = NDArray[np.int64]
 # (words, kind, count) -> the first `count` random words of each key.
 Draws = Callable[[Words, int, int], Words]
 
@@ -36,14 +37,26 @@ def _squares(counters: NDArray[Any]) -> NDArray[np.float64]:
     return sums
 
 
+def _sum_by(buckets: Integers, terms: Integers) -> tuple[Integers, Integers]:
+    """The distinct buckets, and the sum of each one's rows of `terms`."""
+    order = np.argsort(buckets)
+    distinct, starts, sizes = np.unique(buckets[order], return_index=True, return_counts=True)
+    sums = terms[order[starts]]
+    # Adding whole rows beats `np.add.reduceat`, which walks down each column of each bucket.
+    for rank in range(1, sizes.max(initial=0)):
+        longer = np.flatnonzero(sizes > rank)
+        sums[longer] += terms[order[starts[longer] + rank]]
+    return distinct, sums
+
+
 @dataclass
 class Suspects:
     """Possible keys, one in each row of every array."""
 
     words: Words
-    kinds: NDArray[np.int64]
+    kinds: Integers
     # One for each row of the table, counted from the table's start.
-    buckets: NDArray[np.int64]
+    buckets: Integers
 
     def __getitem__(self, chosen: Any) -> Suspects:
         return Suspects(self.words[chosen], self.kinds[chosen], self.buckets[chosen])
@@ -52,14 +65,16 @@ class Suspects:
         """Both lists, each key at its first place only."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         both = Suspects(*map(np.concatenate, pairs))
-        names = np.column_stack([both.words.view(np.int64), both.kinds])
-        return both[np.sort(np.unique(names, axis=0, return_index=True)[1])]
+        order = np.lexsort((both.words, both.kinds))
+        first = np.ones(len(order), bool)
+        first[order[1:]] = (np.diff(both.words[order]) != 0) | (np.diff(both.kinds[order]) != 0)
+        return both[first]
 
 
 class Pursuit:
     """Explains a table, which it uses up, as keys with integer `counts` and a residual."""
 
-    def __init__(self, table: NDArray[np.int64], draws: Draws, kinds: int) -> None:
+    def __init__(self, table: Integers, draws: Draws, kinds: int) -> None:
         self._depth: int = table.shape[0]
         _, self._width, lanes = table.shape
         self._draws, self._kinds = draws, kinds
@@ -127,9 +142,8 @@ class Pursuit:
         moved = self.keys[steps != 0]
         terms = steps[steps != 0, None] * signs_of(moved.words[:, None])
         for buckets in moved.buckets.T:
-            order = np.argsort(buckets)
-            touched, starts = np.unique(buckets[order], return_index=True)
-            self._residual[touched] -= np.add.reduceat(terms[order], starts)
+            touched, sums = _sum_by(buckets, terms)
+            self._residual[touched] -= sums
             self._noise[touched] = _squares(self._residual[touched])
 
     def read_spelling(self, index: int) -> bytes:
