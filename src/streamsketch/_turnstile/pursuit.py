@@ -140,7 +140,7 @@ class Pursuit:
         steps = steps.clip(-_LARGEST_STEP, _LARGEST_STEP).astype(np.int64)
         self.counts += steps.astype(object)
         moved = self.keys[steps != 0]
-        terms = steps[steps != 0, None] * signs_of(moved.words[:, None])
+        terms: NDArray[Any] = steps[steps != 0, None] * signs_of(moved.words[:, None])
         for buckets in moved.buckets.T:
             touched, sums = _sum_by(buckets, terms)
             self._residual[touched] -= sums
