@@ -1,4 +1,4 @@
-"""Compile every .pyx under src/streamsketch/_kernels. Metadata is in pyproject.toml.
+"""Compile every .pyx under src/streamsketch. Metadata is in pyproject.toml.
 
 Switches for checking builds, set to 1 in the environment:
 
@@ -14,10 +14,10 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-PACKAGE = "streamsketch._kernels"
-KERNELS = Path("src/streamsketch/_kernels")
+SOURCES = Path("src")
+HEADER_FOLDERS = sorted({header.parent.as_posix() for header in SOURCES.rglob("*.h")})
 # Cython's memoryview support, compiled once instead of into every module.
-RUNTIME = f"{PACKAGE}._runtime"
+RUNTIME = "streamsketch._native._runtime"
 
 CHECKED = os.environ.get("STREAMSKETCH_BOUNDSCHECK") == "1"
 NO_INT128 = os.environ.get("STREAMSKETCH_NO_INT128") == "1"
@@ -39,7 +39,7 @@ def extension(name: str, source: Path) -> Extension:
     return Extension(
         name,
         [source.as_posix()],
-        include_dirs=[KERNELS.as_posix()],
+        include_dirs=HEADER_FOLDERS,
         define_macros=[("SS_NO_INT128", "1")] if NO_INT128 else [],
         extra_compile_args=FLAGS,
     )
@@ -47,7 +47,8 @@ def extension(name: str, source: Path) -> Extension:
 
 GENERATED.mkdir(parents=True, exist_ok=True)
 modules = [extension(RUNTIME, GENERATED / "_runtime.c")]
-modules += [extension(f"{PACKAGE}.{path.stem}", path) for path in sorted(KERNELS.glob("*.pyx"))]
+for path in sorted(SOURCES.rglob("*.pyx")):
+    modules.append(extension(".".join(path.relative_to(SOURCES).with_suffix("").parts), path))
 
 setup(
     # Old and new versions of setuptools accept no common spelling of this in pyproject.toml.

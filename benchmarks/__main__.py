@@ -17,12 +17,12 @@ from .report import ABSENT, Report
 
 DOCS = Path(__file__).parent.parent / "docs"
 SUITES = [
-    "tables",
+    "frequency",
     "sampling",
     "heavy_hitters",
     "distinct",
     "turnstile",
-    "norms",
+    "moments",
     "projection",
     "dataframes",
     "profiling",

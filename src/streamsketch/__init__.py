@@ -13,35 +13,35 @@ import typing as _typing
 from ._core.errors import CorruptSketchError, IncompatibleSketchError, RecoveryError
 from ._core.estimate import Estimate
 from ._core.loading import from_bytes, load
-from ._kernels.cpu import instruction_set as _instruction_set
+from ._native.cpu import instruction_set as _instruction_set
 
 if _typing.TYPE_CHECKING:
     from . import hashing, reference
-    from ._core.amplifier import median_of_means
-    from ._distinct.bjkst import BJKST
-    from ._distinct.distinct_counter import DistinctCounter
-    from ._distinct.flajolet_martin import FlajoletMartin
-    from ._frequency.count_min import CountMin
-    from ._frequency.count_sketch import CountSketch
-    from ._heavy_hitters.heavy_hitter import HeavyHitter
-    from ._heavy_hitters.majority import Majority
-    from ._heavy_hitters.misra_gries import MisraGries
-    from ._heavy_hitters.space_saving import SpaceSaving
-    from ._moments.high_moment import HighMomentSketch
-    from ._moments.stable import StableSketch
-    from ._moments.tug_of_war import TugOfWar
-    from ._profiling.column_profile import Profile
-    from ._profiling.table_profile import TableProfile, profile
-    from ._projection.dimension import jl_dimension
-    from ._projection.gaussian import GaussianProjection
-    from ._projection.hadamard import HadamardProjection
-    from ._projection.sparse import SparseProjection
-    from ._sampling.ams_sampler import AMSSampler
-    from ._sampling.reservoir import Reservoir
-    from ._turnstile.distinct import TurnstileDistinct
-    from ._turnstile.heavy_hitters import TurnstileHeavyHitters
-    from ._turnstile.l0_sampler import L0Sampler
-    from ._turnstile.sparse_recovery import SparseRecovery
+    from ._core.median_of_means import median_of_means
+    from ._sketches.distinct.bjkst import BJKST
+    from ._sketches.distinct.distinct_counter import DistinctCounter
+    from ._sketches.distinct.flajolet_martin import FlajoletMartin
+    from ._sketches.frequency.count_min import CountMin
+    from ._sketches.frequency.count_sketch import CountSketch
+    from ._sketches.frequency.tug_of_war import TugOfWar
+    from ._sketches.heavy_hitters.heavy_hitter import HeavyHitter
+    from ._sketches.heavy_hitters.majority import Majority
+    from ._sketches.heavy_hitters.misra_gries import MisraGries
+    from ._sketches.heavy_hitters.space_saving import SpaceSaving
+    from ._sketches.moments.high_moment import HighMomentSketch
+    from ._sketches.moments.stable import StableSketch
+    from ._sketches.profiling.column_profile import Profile
+    from ._sketches.profiling.table_profile import TableProfile, profile
+    from ._sketches.projection.dimension import jl_dimension
+    from ._sketches.projection.gaussian import GaussianProjection
+    from ._sketches.projection.hadamard import HadamardProjection
+    from ._sketches.projection.sparse import SparseProjection
+    from ._sketches.sampling.ams_sampler import AMSSampler
+    from ._sketches.sampling.reservoir import Reservoir
+    from ._sketches.turnstile.distinct import TurnstileDistinct
+    from ._sketches.turnstile.heavy_hitters import TurnstileHeavyHitters
+    from ._sketches.turnstile.l0_sampler import L0Sampler
+    from ._sketches.turnstile.sparse_recovery import SparseRecovery
 
 __version__ = "1.0.0"
 
@@ -85,32 +85,32 @@ __all__ = [
 
 # A sketch and its compiled kernel are loaded on first use, which keeps the import quick.
 _HOMES = {
-    "AMSSampler": "_sampling.ams_sampler",
-    "BJKST": "_distinct.bjkst",
-    "CountMin": "_frequency.count_min",
-    "CountSketch": "_frequency.count_sketch",
-    "DistinctCounter": "_distinct.distinct_counter",
-    "FlajoletMartin": "_distinct.flajolet_martin",
-    "GaussianProjection": "_projection.gaussian",
-    "HadamardProjection": "_projection.hadamard",
-    "HeavyHitter": "_heavy_hitters.heavy_hitter",
-    "HighMomentSketch": "_moments.high_moment",
-    "L0Sampler": "_turnstile.l0_sampler",
-    "Majority": "_heavy_hitters.majority",
-    "MisraGries": "_heavy_hitters.misra_gries",
-    "Profile": "_profiling.column_profile",
-    "Reservoir": "_sampling.reservoir",
-    "SpaceSaving": "_heavy_hitters.space_saving",
-    "SparseProjection": "_projection.sparse",
-    "SparseRecovery": "_turnstile.sparse_recovery",
-    "StableSketch": "_moments.stable",
-    "TableProfile": "_profiling.table_profile",
-    "TugOfWar": "_moments.tug_of_war",
-    "TurnstileDistinct": "_turnstile.distinct",
-    "TurnstileHeavyHitters": "_turnstile.heavy_hitters",
-    "jl_dimension": "_projection.dimension",
-    "median_of_means": "_core.amplifier",
-    "profile": "_profiling.table_profile",
+    "AMSSampler": "_sketches.sampling.ams_sampler",
+    "BJKST": "_sketches.distinct.bjkst",
+    "CountMin": "_sketches.frequency.count_min",
+    "CountSketch": "_sketches.frequency.count_sketch",
+    "DistinctCounter": "_sketches.distinct.distinct_counter",
+    "FlajoletMartin": "_sketches.distinct.flajolet_martin",
+    "GaussianProjection": "_sketches.projection.gaussian",
+    "HadamardProjection": "_sketches.projection.hadamard",
+    "HeavyHitter": "_sketches.heavy_hitters.heavy_hitter",
+    "HighMomentSketch": "_sketches.moments.high_moment",
+    "L0Sampler": "_sketches.turnstile.l0_sampler",
+    "Majority": "_sketches.heavy_hitters.majority",
+    "MisraGries": "_sketches.heavy_hitters.misra_gries",
+    "Profile": "_sketches.profiling.column_profile",
+    "Reservoir": "_sketches.sampling.reservoir",
+    "SpaceSaving": "_sketches.heavy_hitters.space_saving",
+    "SparseProjection": "_sketches.projection.sparse",
+    "SparseRecovery": "_sketches.turnstile.sparse_recovery",
+    "StableSketch": "_sketches.moments.stable",
+    "TableProfile": "_sketches.profiling.table_profile",
+    "TugOfWar": "_sketches.frequency.tug_of_war",
+    "TurnstileDistinct": "_sketches.turnstile.distinct",
+    "TurnstileHeavyHitters": "_sketches.turnstile.heavy_hitters",
+    "jl_dimension": "_sketches.projection.dimension",
+    "median_of_means": "_core.median_of_means",
+    "profile": "_sketches.profiling.table_profile",
 }
 
 

@@ -4,8 +4,8 @@ Each is applied to a key's seeded 64-bit fingerprint, so it takes every type of 
 same value in every process and on every platform. None is cryptographic.
 """
 
-from ._core import hash_designs as _designs
-from ._kernels import hash_functions as _kernels
+from ._engine import hash_designs as _designs
+from ._engine import hash_functions as _kernels
 
 __all__ = ["MultiplyShiftHash", "PolynomialHash", "SignHash"]
 

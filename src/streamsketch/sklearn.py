@@ -6,9 +6,9 @@ import numpy as _np
 
 from ._core import arguments as _arguments
 from ._core.extras import needing as _needing
-from ._projection import gaussian as _gaussian
-from ._projection import hadamard as _hadamard
-from ._projection import sparse as _sparse
+from ._sketches.projection import gaussian as _gaussian
+from ._sketches.projection import hadamard as _hadamard
+from ._sketches.projection import sparse as _sparse
 
 with _needing("sklearn", "streamsketch.sklearn"):
     from sklearn import base as _base

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import streamsketch as ss
 from streamsketch._core import records
-from streamsketch._core.stream import Reader
+from streamsketch._core.binary import Reader
 from tests.support import any_keys
 
 IDENTITY = ss.hashing.MultiplyShiftHash(2**63, seed=3)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .binary import Reader, Writer
 from .refusals import INT64_MAX, overflow
-from .stream import Reader, Writer
 
 Counters = NDArray[Any]
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import struct
 import zlib
 
+from .binary import Reader
 from .errors import CorruptSketchError
-from .stream import Reader
 
 MAGIC = b"SSKT"
 FORMAT_VERSION = 1

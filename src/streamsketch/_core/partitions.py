@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
 
-from .._sampling.sampler import Sampler
 from .randomness import Generator
 from .sketch import Sketch
 
@@ -39,7 +38,7 @@ class Plan(Generic[Like]):
 
     def sketch_partition(self, position: int, batches: Iterable[tuple[Any, Any]]) -> Like:
         """The sketch of a partition's batches of keys and weights."""
-        if issubclass(self._kind, Sampler):
+        if self._kind._IS_SAMPLER:
             # Samplers with one seed would pick the same rows of every partition.
             root = Generator.seeded(self._settings["seed"], _PURPOSE).word()
             sketch = self._blank(seed=Generator.seeded(root, position).word())

@@ -1,4 +1,4 @@
-"""The library's own random generator, in Python. `_kernels/mixing.pxd` is the compiled one."""
+"""The library's own random generator, in Python. `_native/mixing.pxd` is the compiled one."""
 
 from __future__ import annotations
 

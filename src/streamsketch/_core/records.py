@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from . import times
+from .binary import Reader, unsigned_bytes
 from .errors import CorruptSketchError
-from .stream import Reader, unsigned_bytes
 
 NONE, INTEGER, FLOAT, DECIMAL, TEXT, BYTES, TUPLE = range(7)
 DATE, DATETIME, INSTANT, DURATION, UUID = range(7, 12)

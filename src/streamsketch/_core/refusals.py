@@ -17,7 +17,7 @@ INT64_MAX = 2**63 - 1
 
 
 class Fault(enum.IntEnum):
-    """The numbers are those of `_kernels/status.pxd`."""
+    """The numbers are those of `_native/status.pxd`."""
 
     WEIGHT_MISSING = 2
     WEIGHT_INFINITE = 3

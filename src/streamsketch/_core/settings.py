@@ -9,7 +9,7 @@ from typing import Any, Generic, NoReturn, Self, TypeVar, overload
 import numpy as np
 
 from . import arguments
-from .stream import Reader, Writer
+from .binary import Reader, Writer
 
 Value = TypeVar("Value")
 

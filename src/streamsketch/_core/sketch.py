@@ -13,11 +13,11 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 from . import envelope
 from .arguments import MAX_NBYTES
+from .binary import Reader, Writer, require
 from .configured import Configured, rebuilt
 from .errors import CorruptSketchError, IncompatibleSketchError
 from .files import Path, write_atomically
 from .refusals import INT64_MAX, overflow
-from .stream import Reader, Writer, require
 
 State = TypeVar("State")
 
@@ -31,6 +31,8 @@ class Snapshot(NamedTuple, Generic[State]):
 class Sketch(Configured, Generic[State]):
     _FAMILY: ClassVar[int]
     _HAS_TOTAL: ClassVar[bool] = False
+    # Its seed fixes random choices, so each part of a stream needs a seed of its own.
+    _IS_SAMPLER: ClassVar[bool] = False
     # Named in the error for a negative weight.
     _FOR_DELETIONS: ClassVar[str] = ""
 

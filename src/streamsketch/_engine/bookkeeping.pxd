@@ -3,13 +3,14 @@
 from libc.math cimport fabs, isinf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 
-from .block cimport Block, Weight
-from .column cimport Column
+from streamsketch._native.block cimport Block, Weight
+from streamsketch._native.records cimport Buffer, close_buffer, is_recoverable, open_buffer
+from streamsketch._native.status cimport KEY_NOT_RECOVERABLE, OK
+from streamsketch._native.weights cimport sum_fits
+from streamsketch._readers.columns.column cimport Column
+from streamsketch._readers.columns.objects cimport AS_INT64, Stage, fetch_staged
+
 from .cursor cimport Rows
-from .objects cimport AS_INT64, Stage, fetch_staged
-from .records cimport Buffer, close_buffer, is_recoverable, open_buffer
-from .status cimport KEY_NOT_RECOVERABLE, OK
-from .weights cimport sum_fits
 
 
 cdef inline void set_weights(Block* block, const Weight* weights) noexcept nogil:

@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t, uint16_t, uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Block, Weight, row_of
-from .weights cimport is_zero
+from streamsketch._native.block cimport BLOCK, Block, Weight, row_of
+from streamsketch._native.weights cimport is_zero
 
 cdef enum:
     # A table this sparse seldom needs a second probe, which the processor would mispredict.

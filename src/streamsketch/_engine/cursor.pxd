@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
 
-from .block cimport BLOCK, Weight
-from .mixing cimport Seeds
-from .objects cimport Stage
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._readers.columns.objects cimport Stage
 
 
 # A block as it is read, before missing keys and zero weights are taken out.

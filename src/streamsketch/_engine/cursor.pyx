@@ -5,12 +5,19 @@ from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.ref cimport Py_XDECREF, Py_XINCREF, PyObject
 from libc.string cimport memset
 
-from .lock cimport HAS_GIL
-from .machine cimport allocate, prefetch, release
-from .objects cimport AS_TEXT, Staged, is_stage_recoverable, stage_any, stage_plain, weigh_object
-from .records cimport close_buffer, open_buffer
-from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, WEIGHT_NEGATIVE
-from .weights cimport is_negative
+from streamsketch._native.lock cimport HAS_GIL
+from streamsketch._native.machine cimport allocate, prefetch, release
+from streamsketch._native.records cimport close_buffer, open_buffer
+from streamsketch._native.status cimport KEY_NOT_RECOVERABLE, MISSING, OK, WEIGHT_NEGATIVE
+from streamsketch._native.weights cimport is_negative
+from streamsketch._readers.columns.objects cimport (
+    AS_TEXT,
+    Staged,
+    is_stage_recoverable,
+    stage_any,
+    stage_plain,
+    weigh_object,
+)
 
 from streamsketch._core import refusals
 

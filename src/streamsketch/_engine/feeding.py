@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from .._kernels.column import Column
-from .._kernels.lookup import SLICE_NS
-from .._readers.weighted import open_weighted
-from .arguments import worker_count
-from .threads import run_threads
+from streamsketch._core.arguments import worker_count
+from streamsketch._core.threads import run_threads
+from streamsketch._readers.columns.column import Column
+from streamsketch._readers.weighted import open_weighted
+
+from .lookup import SLICE_NS
 
 # The least work that is worth a thread, in nanoseconds.
 WORTH_A_THREAD = 150e3

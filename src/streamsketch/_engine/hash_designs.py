@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .configured import Function
+from streamsketch._core.configured import Function
+from streamsketch._core.settings import Seed, Size
+
 from .queries import Answering
-from .settings import Seed, Size
 
 _K = "Any k distinct keys get independent values."
 _BUCKETS = "Values are 0 to ``buckets - 1``."

@@ -2,12 +2,13 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .block cimport Weight
-from .cpu cimport use_avx2
-from .families cimport draw_elements, draw_words, multiply_shift, polynomials
+from streamsketch._native.block cimport Weight
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport draw_elements, draw_words, multiply_shift, polynomials
+from streamsketch._native.machine cimport multiply_wide
+from streamsketch._native.mixing cimport start_words
+
 from .lookup cimport Lookup
-from .machine cimport multiply_wide
-from .mixing cimport start_words
 
 import numpy as np
 

@@ -1,11 +1,12 @@
 from libc.stdint cimport int64_t, uint8_t
 
-from .block cimport Block, Weight
-from .column cimport Column
+from streamsketch._native.block cimport Block, Weight
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.status cimport Status
+from streamsketch._readers.columns.column cimport Column
+
 from .cursor cimport Rows
-from .lock cimport Lock
 from .lookup cimport Lookup
-from .status cimport Status
 
 
 cdef class Kernel(Lookup):

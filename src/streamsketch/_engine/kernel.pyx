@@ -6,13 +6,20 @@ from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Block, Weight, row_of
-from .bookkeeping cimport fitting, hold_one, is_clean, mass_of, screen, set_weights, total_after
-from .column cimport Column, fetch_row
-from .cursor cimport Cursor, Rows, open_cursor
-from .lock cimport Lock
-from .lookup cimport SLICE, Lookup
-from .objects cimport (
+from streamsketch._native.block cimport BLOCK, Block, Weight, row_of
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.records cimport close_buffer, open_buffer
+from streamsketch._native.status cimport (
+    KEY_NOT_RECOVERABLE,
+    MISSING,
+    OK,
+    OVERFLOW,
+    WEIGHT_NEGATIVE,
+    Status,
+)
+from streamsketch._native.weights cimport is_negative, is_zero
+from streamsketch._readers.columns.column cimport Column, fetch_row
+from streamsketch._readers.columns.objects cimport (
     Stage,
     Staged,
     fetch_staged,
@@ -21,12 +28,14 @@ from .objects cimport (
     stage_plain,
     weigh_object,
 )
-from .records cimport close_buffer, open_buffer
-from .status cimport KEY_NOT_RECOVERABLE, MISSING, OK, OVERFLOW, WEIGHT_NEGATIVE, Status
-from .weights cimport is_negative, is_zero
 
-from streamsketch._core import feeding, refusals
-from streamsketch._kernels.listed_columns import ListedKeys
+from .bookkeeping cimport fitting, hold_one, is_clean, mass_of, screen, set_weights, total_after
+from .cursor cimport Cursor, Rows, open_cursor
+from .lookup cimport SLICE, Lookup
+
+from . import feeding
+from streamsketch._core import refusals
+from streamsketch._readers.columns.listed_columns import ListedKeys
 
 cdef object ONE = 1
 cdef Weight WHOLE_ONES[BLOCK]

@@ -1,8 +1,8 @@
 from libc.stdint cimport uint64_t
 
-from .block cimport Weight
-from .lock cimport Lock
-from .mixing cimport Seeds
+from streamsketch._native.block cimport Weight
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.mixing cimport Seeds
 
 cdef enum:
     # Nanoseconds of work between chances for other threads and for Ctrl-C.

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from .column import Column
+from streamsketch._readers.columns.column import Column
 
 SLICE_NS: int
 

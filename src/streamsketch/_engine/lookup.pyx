@@ -5,14 +5,15 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Weight
-from .column cimport Column
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.mixing cimport expand_seed
+from streamsketch._native.records cimport Buffer, close_buffer, open_buffer
+from streamsketch._native.status cimport MISSING, OK
+from streamsketch._readers.columns.column cimport Column
+from streamsketch._readers.columns.objects cimport Staged, stage_any, stage_plain
+
 from .cursor cimport Cursor, open_cursor
-from .lock cimport Lock
-from .mixing cimport expand_seed
-from .objects cimport Staged, stage_any, stage_plain
-from .records cimport Buffer, close_buffer, open_buffer
-from .status cimport MISSING, OK
 
 import numpy as np
 

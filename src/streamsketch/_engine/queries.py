@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.column import Column
-from .._readers.sources import objects_of, open_source
+from streamsketch._readers.columns.column import Column
+from streamsketch._readers.sources import objects_of, open_source
 
 
 class Answering:

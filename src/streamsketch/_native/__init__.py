@@ -1,1 +1,1 @@
-"""Compiled code: key readers, hash functions and one kernel per sketch."""
+"""The compiled ground floor: the machine, locks, blocks, records, weights and hash families."""

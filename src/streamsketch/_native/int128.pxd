@@ -6,7 +6,7 @@ from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from .machine cimport multiply_wide, trailing_zeros
 
 
-cdef struct Wide:
+cdef struct Int128:
     uint64_t low
     uint64_t high
 
@@ -17,42 +17,42 @@ cdef struct Divisor:
     uint64_t inverse
 
 
-cdef inline Wide widen(int64_t value) noexcept nogil:
-    cdef Wide wide
-    wide.low = <uint64_t>value
-    wide.high = <uint64_t>(value >> 63)
-    return wide
+cdef inline Int128 widen(int64_t value) noexcept nogil:
+    cdef Int128 result
+    result.low = <uint64_t>value
+    result.high = <uint64_t>(value >> 63)
+    return result
 
 
-cdef inline bint is_narrow(Wide value) noexcept nogil:
+cdef inline bint is_narrow(Int128 value) noexcept nogil:
     """Is it within ±(2**63 - 1)?"""
     return value.high == <uint64_t>(<int64_t>value.low >> 63) and <int64_t>value.low != INT64_MIN
 
 
-cdef inline Wide negated(Wide value) noexcept nogil:
+cdef inline Int128 negated(Int128 value) noexcept nogil:
     value.high = ~value.high + (value.low == 0)
     value.low = 0 - value.low
     return value
 
 
-cdef inline Wide times(Wide value, uint64_t word) noexcept nogil:
-    cdef Wide product
+cdef inline Int128 times(Int128 value, uint64_t word) noexcept nogil:
+    cdef Int128 product
     product.high = multiply_wide(value.low, word, &product.low) + value.high * word
     return product
 
 
-cdef inline void increase(Wide* target, Wide term) noexcept nogil:
+cdef inline void increase(Int128* target, Int128 term) noexcept nogil:
     cdef uint64_t low = target.low + term.low
     target.high += term.high + (low < term.low)
     target.low = low
 
 
-cdef inline uint64_t shifted(Wide value, int bits) noexcept nogil:
+cdef inline uint64_t shifted(Int128 value, int bits) noexcept nogil:
     # Two shifts, because one shift by 64 is undefined.
     return value.low >> bits | (value.high << 1) << (63 - bits)
 
 
-cdef inline Divisor divisor_of(Wide value) noexcept nogil:
+cdef inline Divisor divisor_of(Int128 value) noexcept nogil:
     """`value.low` must not be zero."""
     cdef Divisor divisor
     cdef uint64_t odd
@@ -65,6 +65,6 @@ cdef inline Divisor divisor_of(Wide value) noexcept nogil:
     return divisor
 
 
-cdef inline uint64_t quotient(Wide product, Divisor divisor) noexcept nogil:
+cdef inline uint64_t quotient(Int128 product, Divisor divisor) noexcept nogil:
     """The word that gives this product, if any does."""
     return shifted(product, divisor.twos) * divisor.inverse

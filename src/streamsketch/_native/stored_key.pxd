@@ -12,33 +12,33 @@ cdef enum:
     SHORT_RECORD = 24
 
 
-cdef union KeptBytes:
+cdef union StoredBytes:
     uint8_t short_record[SHORT_RECORD]
     uint8_t* long_record
 
 
-cdef struct KeptKey:
+cdef struct StoredKey:
     size_t size
-    KeptBytes bytes
+    StoredBytes bytes
 
 
-cdef inline const uint8_t* kept_record(const KeptKey* key) noexcept nogil:
+cdef inline const uint8_t* record_of(const StoredKey* key) noexcept nogil:
     if key.size > SHORT_RECORD:
         return key.bytes.long_record
     return key.bytes.short_record
 
 
-cdef inline size_t kept_extra_bytes(const KeptKey* key) noexcept nogil:
+cdef inline size_t extra_bytes_of(const StoredKey* key) noexcept nogil:
     return key.size if key.size > SHORT_RECORD else 0
 
 
-cdef inline void drop_key(KeptKey* key) noexcept nogil:
+cdef inline void drop_key(StoredKey* key) noexcept nogil:
     if key.size > SHORT_RECORD:
         release(key.bytes.long_record)
     key.size = 0
 
 
-cdef inline Status keep_record(KeptKey* key, const uint8_t* record, size_t size) noexcept nogil:
+cdef inline Status store_record(StoredKey* key, const uint8_t* record, size_t size) noexcept nogil:
     """Replace what `key` holds. Without memory it stays as it was."""
     cdef uint8_t* copy = key.bytes.short_record
     if size > SHORT_RECORD:
@@ -53,15 +53,15 @@ cdef inline Status keep_record(KeptKey* key, const uint8_t* record, size_t size)
     return OK
 
 
-cdef inline Status keep_key(KeptKey* key, const Block* block, Py_ssize_t i) noexcept nogil:
+cdef inline Status store_key(StoredKey* key, const Block* block, Py_ssize_t i) noexcept nogil:
     cdef Buffer buffer
     open_buffer(&buffer)
     cdef Status status = fetch_key(block, i, &buffer)
     if status == OK:
-        status = keep_record(key, buffer.data, buffer.size)
+        status = store_record(key, buffer.data, buffer.size)
     close_buffer(&buffer)
     return status
 
 
-cdef inline bytes kept_bytes(const KeptKey* key):
-    return (<const char*>kept_record(key))[:key.size]
+cdef inline bytes record_bytes(const StoredKey* key):
+    return (<const char*>record_of(key))[:key.size]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import records, times
-from .._kernels.column import Column
-from .._kernels.composite_columns import NullableColumn, TupleColumn
-from .._kernels.number_columns import NumberColumn, TimeColumn
-from .._kernels.padded_columns import PaddedBytesColumn, PaddedTextColumn
+from streamsketch._core import records, times
+
+from .columns.column import Column
+from .columns.composite_columns import NullableColumn, TupleColumn
+from .columns.number_columns import NumberColumn, TimeColumn
+from .columns.padded_columns import PaddedBytesColumn, PaddedTextColumn
 
 _TIME_TAGS = {"date": records.DATE, "datetime": records.DATETIME, "duration": records.DURATION}
 

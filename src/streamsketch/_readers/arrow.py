@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Self
 
-from .._kernels.arrow import Stream, import_array
-from .._kernels.column import Column
-from .._kernels.composite_columns import ChainedColumn
 from .arrow_parts import Array, Field
 from .arrow_types import SPELLED_UUID, Reader, member, reader_for, with_nulls
+from .columns.arrow import Stream, import_array
+from .columns.column import Column
+from .columns.composite_columns import ChainedColumn
 from .libraries import lineage
 
 # A stream does not say whether its data is all in memory, and `len` may run a query.

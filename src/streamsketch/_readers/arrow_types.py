@@ -7,16 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core import records, times
-from .._kernels.coded_columns import CodedColumn, Dictionary, RunCodes
-from .._kernels.column import Column
-from .._kernels.composite_columns import NullableColumn, TupleColumn
-from .._kernels.converted_columns import IntervalColumn, SpelledUuidColumn
-from .._kernels.decimal_columns import LEAST_SCALE, DecimalColumn
-from .._kernels.number_columns import BitColumn, NumberColumn, TimeColumn
-from .._kernels.string_columns import OffsetColumn, StringColumn, ViewColumn
+from streamsketch._core import records, times
+
 from .arrays import address_of, with_mask
 from .arrow_parts import Array, Field, malformed
+from .columns.coded_columns import CodedColumn, Dictionary, RunCodes
+from .columns.column import Column
+from .columns.composite_columns import NullableColumn, TupleColumn
+from .columns.converted_columns import IntervalColumn, SpelledUuidColumn
+from .columns.decimal_columns import LEAST_SCALE, DecimalColumn
+from .columns.number_columns import BitColumn, NumberColumn, TimeColumn
+from .columns.string_columns import OffsetColumn, StringColumn, ViewColumn
 
 Reader = Callable[[Array], Column]
 

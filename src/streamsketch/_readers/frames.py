@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Generator, Hashable
 from typing import Any
 
-from .._kernels.column import Column
-from .._kernels.composite_columns import TupleColumn
 from . import pandas_columns
 from .arrays import SlicedColumn
 from .arrow import arrow_column, open_arrow, speaks_arrow
+from .columns.column import Column
+from .columns.composite_columns import TupleColumn
 from .libraries import lineage
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.coded_columns import CodedColumn, Dictionary, RunCodes
-from .._kernels.column import Column
-from .._kernels.composite_columns import TupleColumn
-from .._kernels.listed_columns import ListedKeys
-from .._kernels.number_columns import NumberColumn
 from .arrays import SlicedColumn, address_of, array_column, with_mask
 from .arrow import arrow_column, chained, speaks_arrow
+from .columns.coded_columns import CodedColumn, Dictionary, RunCodes
+from .columns.column import Column
+from .columns.composite_columns import TupleColumn
+from .columns.listed_columns import ListedKeys
+from .columns.number_columns import NumberColumn
 from .libraries import lineage
 
 COLUMNS = {"pandas.Series", "pandas.Index", "pandas.ExtensionArray"}

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._kernels.column import Column
 from .arrays import array_column
 from .arrow import speaks_arrow
+from .columns.column import Column
 from .frames import open_frame
 
 # Rows turned into Python objects at a time.

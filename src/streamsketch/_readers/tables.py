@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.column import Column
 from .arrays import field_column
 from .arrow import Export, chained, is_in_memory, speaks_arrow
 from .arrow_parts import Array
 from .arrow_types import Reader
+from .columns.column import Column
 from .frames import frame_columns, is_series, series_column, started
 from .sources import is_container, open_source
 

@@ -6,10 +6,11 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._core.refusals import too_few_weights, too_many_weights
-from .._kernels.column import Column
-from .._kernels.composite_columns import ChainedColumn
-from .._kernels.listed_columns import ListedWeights
+from streamsketch._core.refusals import too_few_weights, too_many_weights
+
+from .columns.column import Column
+from .columns.composite_columns import ChainedColumn
+from .columns.listed_columns import ListedWeights
 from .sources import Source, objects_of, open_source
 
 _END = object()

@@ -9,13 +9,13 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from ._distinct import BJKST, DistinctCounter, FlajoletMartin
+    from ._frequency import CountMin, CountSketch, TugOfWar
     from ._hashing import MultiplyShiftHash, PolynomialHash, SignHash
     from ._heavy_hitters import Majority, MisraGries, SpaceSaving
-    from ._norms import HighMomentSketch, StableSketch
+    from ._moments import HighMomentSketch, StableSketch
     from ._profiling import Profile
     from ._projection import GaussianProjection, HadamardProjection, SparseProjection
     from ._sampling import AMSSampler, Reservoir
-    from ._tables import CountMin, CountSketch, TugOfWar
     from ._turnstile import L0Sampler, SparseRecovery, TurnstileDistinct, TurnstileHeavyHitters
 
 __all__ = [
@@ -49,11 +49,11 @@ _MODULES = {
     "_distinct": ("BJKST", "DistinctCounter", "FlajoletMartin"),
     "_hashing": ("MultiplyShiftHash", "PolynomialHash", "SignHash"),
     "_heavy_hitters": ("Majority", "MisraGries", "SpaceSaving"),
-    "_norms": ("HighMomentSketch", "StableSketch"),
+    "_moments": ("HighMomentSketch", "StableSketch"),
     "_profiling": ("Profile",),
     "_projection": ("GaussianProjection", "HadamardProjection", "SparseProjection"),
     "_sampling": ("AMSSampler", "Reservoir"),
-    "_tables": ("CountMin", "CountSketch", "TugOfWar"),
+    "_frequency": ("CountMin", "CountSketch", "TugOfWar"),
     "_turnstile": ("L0Sampler", "SparseRecovery", "TurnstileDistinct", "TurnstileHeavyHitters"),
 }
 

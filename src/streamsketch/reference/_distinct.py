@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
-from .._distinct.bjkst import BJKSTDesign
-from .._distinct.distinct_counter import DistinctCounterDesign
-from .._distinct.flajolet_martin import FlajoletMartinDesign, Ranks
-from .._distinct.level_sample import HASH_BITS, LevelSample
+from streamsketch._sketches.distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
+from streamsketch._sketches.distinct.bjkst import BJKSTDesign
+from streamsketch._sketches.distinct.distinct_counter import DistinctCounterDesign
+from streamsketch._sketches.distinct.flajolet_martin import FlajoletMartinDesign, Ranks
+from streamsketch._sketches.distinct.level_sample import HASH_BITS, LevelSample
+
 from ._engine import Key, Twin
 from ._mixing import PRIME, Generator, MultiplyShift
 

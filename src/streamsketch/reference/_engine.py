@@ -14,15 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import records, refusals
-from .._core.arguments import worker_count
-from .._core.configured import Configured
-from .._core.feeding import atomically
-from .._core.refusals import INT64_MAX, Fault
-from .._core.sketch import Sketch, State
-from .._kernels.column import Column
-from .._readers.sources import objects_of
-from .._readers.weighted import open_weighted
+from streamsketch._core import records, refusals
+from streamsketch._core.arguments import worker_count
+from streamsketch._core.configured import Configured
+from streamsketch._core.refusals import INT64_MAX, Fault
+from streamsketch._core.sketch import Sketch, State
+from streamsketch._engine.feeding import atomically
+from streamsketch._readers.columns.column import Column
+from streamsketch._readers.sources import objects_of
+from streamsketch._readers.weighted import open_weighted
+
 from ._mixing import Fingerprints
 
 _END = object()

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.counters import Counters
-from .._core.table import Table
-from .._frequency.count_min import CountMinDesign
-from .._frequency.count_sketch import CountSketchDesign
-from .._moments.tug_of_war import TugOfWarDesign
+from streamsketch._core.counters import Counters
+from streamsketch._sketches.frequency.count_min import CountMinDesign
+from streamsketch._sketches.frequency.count_sketch import CountSketchDesign
+from streamsketch._sketches.frequency.table import Table
+from streamsketch._sketches.frequency.tug_of_war import TugOfWarDesign
+
 from ._engine import Key, Twin
 from ._mixing import WORD, Generator, MultiplyShift, Polynomial
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .._core.hash_designs import MultiplyShiftDesign, PolynomialDesign, SignDesign
+from streamsketch._engine.hash_designs import MultiplyShiftDesign, PolynomialDesign, SignDesign
+
 from ._engine import Key, TwinLookup
 from ._mixing import WORD, Generator, MultiplyShift, Polynomial
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._heavy_hitters.frequent_keys import FrequentKeys
-from .._heavy_hitters.majority import MajorityDesign, Vote
-from .._heavy_hitters.misra_gries import MisraGriesDesign
-from .._heavy_hitters.space_saving import SpaceSavingDesign
-from .._heavy_hitters.summary import Summary
+from streamsketch._sketches.heavy_hitters.frequent_keys import FrequentKeys
+from streamsketch._sketches.heavy_hitters.majority import MajorityDesign, Vote
+from streamsketch._sketches.heavy_hitters.misra_gries import MisraGriesDesign
+from streamsketch._sketches.heavy_hitters.space_saving import SpaceSavingDesign
+from streamsketch._sketches.heavy_hitters.summary import Summary
+
 from ._engine import Key, Twin
 
 

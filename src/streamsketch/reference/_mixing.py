@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .._core import records
-from .._core.randomness import WORD, Generator, exp, log, mix
-from .._core.stream import Reader
+from streamsketch._core import records
+from streamsketch._core.binary import Reader
+from streamsketch._core.randomness import WORD, Generator, exp, log, mix
 
 __all__ = [
     "PRIME",

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.counters import Counters
-from .._moments.high_moment import HighMomentDesign
-from .._moments.stable import StableDesign, root_mean_square
+from streamsketch._core.counters import Counters
+from streamsketch._sketches.moments.high_moment import HighMomentDesign
+from streamsketch._sketches.moments.stable import StableDesign, root_mean_square
+
 from ._engine import Key, Twin
 from ._mixing import PRIME, Generator, Polynomial
 from ._variates import exponential_scales, stable_variates

@@ -6,13 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._profiling.column_profile import ProfileDesign
-from .._profiling.layout import LevelDesign, TopDesign
-from .._profiling.state import EVERY_KEY, LEVEL_LIMITS, TOP, ProfileState, Sample, lowered
+from streamsketch._sketches.profiling.column_profile import ProfileDesign
+from streamsketch._sketches.profiling.layout import LevelDesign, TopDesign
+from streamsketch._sketches.profiling.state import (
+    EVERY_KEY,
+    LEVEL_LIMITS,
+    TOP,
+    ProfileState,
+    Sample,
+    lowered,
+)
+
 from ._distinct import DistinctCounter
 from ._engine import Key, Twin
+from ._frequency import CountSketch
 from ._heavy_hitters import SpaceSaving
-from ._tables import CountSketch
 
 
 class Top(SpaceSaving, TopDesign):

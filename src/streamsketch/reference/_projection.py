@@ -7,11 +7,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 
-from .._projection.design import Projection
-from .._projection.gaussian import GaussianDesign
-from .._projection.hadamard import HadamardDesign
-from .._projection.rows import Compressed, Reals
-from .._projection.sparse import SparseDesign
+from streamsketch._sketches.projection.design import Projection
+from streamsketch._sketches.projection.gaussian import GaussianDesign
+from streamsketch._sketches.projection.hadamard import HadamardDesign
+from streamsketch._sketches.projection.rows import Compressed, Reals
+from streamsketch._sketches.projection.sparse import SparseDesign
+
 from ._mixing import Generator, log
 
 # A vector, as pairs of a feature and its value.

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import refusals
-from .._core.randomness import Generator, exp
-from .._sampling.ams_sampler import AMSSamplerDesign, Samples
-from .._sampling.reservoir import LARGEST, ReservoirDesign, Sample, draw_skip
+from streamsketch._core import refusals
+from streamsketch._core.randomness import Generator, exp
+from streamsketch._sketches.sampling.ams_sampler import AMSSamplerDesign, Samples
+from streamsketch._sketches.sampling.reservoir import LARGEST, ReservoirDesign, Sample, draw_skip
+
 from ._engine import Key, Twin
 
 

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import records, refusals
-from .._core.counters import Counters
-from .._turnstile.cells import Cells, Peeling
-from .._turnstile.distinct import Residues, TurnstileDistinctDesign
-from .._turnstile.heavy_hitters import TurnstileHeavyHittersDesign
-from .._turnstile.l0_sampler import L0SamplerDesign
-from .._turnstile.pursuit import Words
-from .._turnstile.recovering import Kind
-from .._turnstile.sparse_recovery import SparseRecoveryDesign
+from streamsketch._core import records, refusals
+from streamsketch._core.counters import Counters
+from streamsketch._sketches.turnstile.cells import Cells, Peeling
+from streamsketch._sketches.turnstile.decoder import Words
+from streamsketch._sketches.turnstile.distinct import Residues, TurnstileDistinctDesign
+from streamsketch._sketches.turnstile.heavy_hitters import TurnstileHeavyHittersDesign
+from streamsketch._sketches.turnstile.l0_sampler import L0SamplerDesign
+from streamsketch._sketches.turnstile.recovering import Kind
+from streamsketch._sketches.turnstile.sparse_recovery import SparseRecoveryDesign
+
 from ._engine import Key, Twin
 from ._mixing import WORD, Fingerprints, Generator, mix
 

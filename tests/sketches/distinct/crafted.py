@@ -4,8 +4,8 @@ import numpy as np
 
 import streamsketch as ss
 from streamsketch._core import envelope
-from streamsketch._core.stream import Writer
-from streamsketch._distinct.bitmaps import NO_FINGERPRINTS, Bitmaps
+from streamsketch._core.binary import Writer
+from streamsketch._sketches.distinct.bitmaps import NO_FINGERPRINTS, Bitmaps
 from streamsketch.reference._mixing import WORD, Fingerprints
 
 

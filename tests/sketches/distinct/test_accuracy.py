@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
-from tests.distinct.crafted import drawn_counter, fed
+from tests.sketches.distinct.crafted import drawn_counter, fed
 from tests.support import assert_honest, assert_unbiased, coverage
 
 pytestmark = pytest.mark.statistical

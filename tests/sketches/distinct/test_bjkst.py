@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import streamsketch as ss
-from tests.distinct.crafted import fed, image, key_with, words
+from tests.sketches.distinct.crafted import fed, image, key_with, words
 from tests.support import assert_honest, assert_unbiased, coverage, spread, zipf
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
-from tests.distinct.crafted import counter_with, fed, key_with
+from tests.sketches.distinct.crafted import counter_with, fed, key_with
 from tests.support import spread, zipf
 
 engines = pytest.mark.parametrize("module", [ss, ss.reference], ids=["kernel", "twin"])

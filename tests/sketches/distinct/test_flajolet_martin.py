@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import streamsketch as ss
-from tests.distinct.crafted import fed, image
+from tests.sketches.distinct.crafted import fed, image
 from tests.support import coverage, spread
 
 

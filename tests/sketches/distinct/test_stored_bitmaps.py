@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamsketch as ss
-from streamsketch._kernels.bit_planes import decode, encode, ones_by_plane
-from tests.distinct.crafted import counter_with, drawn_counter, fed, image, words
+from streamsketch._sketches.distinct.kernels.bit_planes import decode, encode, ones_by_plane
+from tests.sketches.distinct.crafted import counter_with, drawn_counter, fed, image, words
 
 chances = st.lists(st.integers(0, 2**32 - 1), max_size=4)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import streamsketch as ss
-from streamsketch._moments.stable_scale import law
+from streamsketch._sketches.moments.stable_scale import law
 from tests.support import assert_honest, assert_unbiased, coverage, spread
 
 KEYS = np.arange(30)

@@ -31,7 +31,7 @@ def digest(module=ss):
 
 
 def test_the_bits_are_frozen_and_the_same_everywhere():
-    code = "from tests.norms.test_variates import digest; print(digest())"
+    code = "from tests.sketches.moments.test_variates import digest; print(digest())"
     baseline = run_python(code, STREAMSKETCH_SIMD="baseline").strip()
     assert digest() == digest(ss.reference) == baseline == FROZEN
 

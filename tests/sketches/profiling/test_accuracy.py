@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
-from streamsketch._profiling.evidence import Bounds, gather
-from streamsketch._profiling.sums import covariance, estimate_sum
+from streamsketch._sketches.profiling.evidence import Bounds, gather
+from streamsketch._sketches.profiling.sums import covariance, estimate_sum
 from tests.support import assert_unbiased, coverage, zipf
 
 pytestmark = pytest.mark.statistical

@@ -135,7 +135,7 @@ def outputs():
 
 
 def test_instruction_set_changes_no_bit():
-    code = "from tests.projection.test_matrices import outputs; print(outputs())"
+    code = "from tests.sketches.projection.test_matrices import outputs; print(outputs())"
     assert run_python(code, STREAMSKETCH_SIMD="baseline").strip() == str(outputs())
 
 

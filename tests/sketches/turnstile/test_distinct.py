@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
-from streamsketch._turnstile.distinct import prime_for
-from streamsketch._turnstile.occupancy import estimate_count
+from streamsketch._sketches.turnstile.distinct import prime_for
+from streamsketch._sketches.turnstile.occupancy import estimate_count
 from tests.support import INT64_MAX, assert_honest, assert_unbiased, coverage
 
 

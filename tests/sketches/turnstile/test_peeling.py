@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import streamsketch as ss
-from streamsketch._turnstile.cells import table_size
+from streamsketch._sketches.turnstile.cells import table_size
 from tests.support import INT64_MAX
 
 engines = pytest.mark.parametrize("module", [ss, ss.reference], ids=["kernel", "twin"])

@@ -1,6 +1,6 @@
 from typing import final
 
-from .._readers.arrow_parts import Array, Field
+from streamsketch._readers.arrow_parts import Array, Field
 
 def import_array(schema_capsule: object, array_capsule: object) -> tuple[Field, Array]: ...
 

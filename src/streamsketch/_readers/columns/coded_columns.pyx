@@ -12,12 +12,13 @@ from cpython.pythread cimport (
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp
 
-from .block cimport BLOCK, Weight
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport Buffer
+from streamsketch._native.status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_MISSING, Status
+
 from .column cimport Column
-from .mixing cimport Seeds
 from .number_columns cimport NumberColumn
-from .records cimport Buffer
-from .status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_MISSING, Status
 
 import numpy as np
 

@@ -1,9 +1,9 @@
 from libc.stdint cimport uint8_t, uint64_t
 
-from .block cimport Weight
-from .mixing cimport Seeds
-from .records cimport Buffer
-from .status cimport Status
+from streamsketch._native.block cimport Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport Buffer
+from streamsketch._native.status cimport Status
 
 
 cdef class Column:
@@ -39,7 +39,4 @@ cdef class StridedColumn(Column):
     cdef Py_ssize_t width
 
 
-# out[i] = scramble(words[i]), vectorised. `words` need not be aligned, and may be `out`.
-cdef void scramble_words(const Seeds* seeds, const void* words, Py_ssize_t count,
-                         uint64_t* out) noexcept nogil
 cdef Status fetch_row(void* column, Py_ssize_t row, Buffer* out) noexcept nogil

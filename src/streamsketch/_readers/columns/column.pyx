@@ -7,47 +7,12 @@ other methods have defaults, which it overrides for speed.
 from libc.stdint cimport uint8_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from .block cimport Weight
-from .cpu cimport use_avx2
-from .machine cimport load64, prefetch, tuned
-from .mixing cimport Seeds, scramble
-from .records cimport Buffer, close_buffer, fingerprint_record, open_buffer
-from .status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_NOT_A_NUMBER, Status
+from streamsketch._native.block cimport Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport Buffer, close_buffer, fingerprint_record, open_buffer
+from streamsketch._native.status cimport KEY_MALFORMED, MISSING, OK, WEIGHT_NOT_A_NUMBER, Status
 
 from streamsketch._core import records, refusals
-
-
-cdef inline void scramble_loop(Seeds seeds, const uint8_t* words, Py_ssize_t count,
-                               uint64_t* out) noexcept nogil:
-    cdef Py_ssize_t i, line
-    cdef uint64_t loaded[8]
-    # Spelling out the in-place case lets the compiler vectorise it too.
-    if words == <const uint8_t*>out:
-        for i in range(count):
-            out[i] = scramble(&seeds, out[i])
-        return
-    for line in range(0, count - 7, 8):
-        # The next block then arrives while the kernel works. A prefetch cannot fault.
-        prefetch(<void*>(<uintptr_t>words + 8 * (line + count)))
-        for i in range(8):
-            loaded[i] = load64(words + 8 * (line + i))
-        for i in range(8):
-            out[line + i] = scramble(&seeds, loaded[i])
-    for i in range(count // 8 * 8, count):
-        out[i] = scramble(&seeds, load64(words + 8 * i))
-
-
-cdef tuned scramble_avx2(const Seeds* seeds, const uint8_t* words, Py_ssize_t count,
-                         uint64_t* out) noexcept nogil:
-    scramble_loop(seeds[0], words, count, out)
-
-
-cdef void scramble_words(const Seeds* seeds, const void* words, Py_ssize_t count,
-                         uint64_t* out) noexcept nogil:
-    if use_avx2:
-        scramble_avx2(seeds, <const uint8_t*>words, count, out)
-    else:
-        scramble_loop(seeds[0], <const uint8_t*>words, count, out)
 
 
 cdef Status fetch_row(void* column, Py_ssize_t row, Buffer* out) noexcept nogil:

@@ -5,12 +5,14 @@ from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.stdint cimport uint8_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from .block cimport Weight
-from .column cimport Column, scramble_words
-from .machine cimport allocate, load64, release, store64
-from .mixing cimport Seeds, scramble, type_salt
-from .records cimport MAX_ITEMS, MAX_NESTING, TUPLE, Buffer, put_header
-from .status cimport MISSING, WEIGHT_MISSING, Status
+from streamsketch._native.block cimport Weight
+from streamsketch._native.machine cimport allocate, load64, release, store64
+from streamsketch._native.mixing cimport Seeds, scramble, type_salt
+from streamsketch._native.records cimport MAX_ITEMS, MAX_NESTING, TUPLE, Buffer, put_header
+from streamsketch._native.scrambling cimport scramble_words
+from streamsketch._native.status cimport MISSING, WEIGHT_MISSING, Status
+
+from .column cimport Column
 
 import numpy as np
 

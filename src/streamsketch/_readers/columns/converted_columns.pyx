@@ -3,10 +3,11 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
+from streamsketch._native.machine cimport load64
+from streamsketch._native.records cimport DURATION, UUID, Buffer, put_payload, put_time
+from streamsketch._native.status cimport KEY_MALFORMED, KEY_OUT_OF_RANGE, OK, Status
+
 from .column cimport Column, StridedColumn
-from .machine cimport load64
-from .records cimport DURATION, UUID, Buffer, put_payload, put_time
-from .status cimport KEY_MALFORMED, KEY_OUT_OF_RANGE, OK, Status
 
 cdef enum:
     BILLION = 1000000000

@@ -6,11 +6,10 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport strtod
 from libc.string cimport memcpy
 
-from .block cimport Weight
-from .column cimport StridedColumn, scramble_words
-from .machine cimport load64, store64
-from .mixing cimport Seeds, digest, digest_words
-from .records cimport (
+from streamsketch._native.block cimport Weight
+from streamsketch._native.machine cimport load64, store64
+from streamsketch._native.mixing cimport Seeds, digest, digest_words
+from streamsketch._native.records cimport (
     DECIMAL,
     FLOAT,
     INTEGER,
@@ -21,7 +20,10 @@ from .records cimport (
     put_payload,
     read_header,
 )
-from .status cimport OK, WEIGHT_FRACTIONAL, WEIGHT_TOO_LARGE, Status
+from streamsketch._native.scrambling cimport scramble_words
+from streamsketch._native.status cimport OK, WEIGHT_FRACTIONAL, WEIGHT_TOO_LARGE, Status
+
+from .column cimport StridedColumn
 
 import decimal
 

@@ -4,12 +4,13 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from .block cimport BLOCK, Weight
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport Buffer, close_buffer, open_buffer, put_record
+from streamsketch._native.status cimport MISSING, OK, WEIGHT_MISSING, Status
+
 from .column cimport Column
-from .mixing cimport Seeds
 from .objects cimport Staged, stage_any, weigh_object
-from .records cimport Buffer, close_buffer, open_buffer, put_record
-from .status cimport MISSING, OK, WEIGHT_MISSING, Status
 
 import itertools
 

@@ -15,11 +15,10 @@ from libc.stdint cimport (
 )
 from libc.string cimport memcpy
 
-from .block cimport Weight
-from .column cimport Column, scramble_words
-from .machine cimport load64, multiply_wide, store64
-from .mixing cimport Seeds, digest, digest_words
-from .records cimport (
+from streamsketch._native.block cimport Weight
+from streamsketch._native.machine cimport load64, multiply_wide, store64
+from streamsketch._native.mixing cimport Seeds, digest, digest_words
+from streamsketch._native.records cimport (
     DATE,
     FLOAT,
     INTEGER,
@@ -34,8 +33,11 @@ from .records cimport (
     put_word,
     read_header,
 )
-from .status cimport KEY_OUT_OF_RANGE, MISSING, OK, Status
-from .weights cimport weigh_double, weigh_signed, weigh_unsigned
+from streamsketch._native.scrambling cimport scramble_words
+from streamsketch._native.status cimport KEY_OUT_OF_RANGE, MISSING, OK, Status
+from streamsketch._native.weights cimport weigh_double, weigh_signed, weigh_unsigned
+
+from .column cimport Column
 
 ctypedef fused number:
     int8_t

@@ -4,10 +4,10 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport PyObject
 from libc.stdint cimport uint8_t, uint64_t
 
-from .block cimport Weight
-from .mixing cimport Seeds, digest_preceded, scramble
-from .records cimport TEXT, Buffer, is_recoverable
-from .status cimport Status
+from streamsketch._native.block cimport Weight
+from streamsketch._native.mixing cimport Seeds, digest_preceded, scramble
+from streamsketch._native.records cimport TEXT, Buffer, is_recoverable
+from streamsketch._native.status cimport Status
 
 
 cdef extern from "Python.h" nogil:

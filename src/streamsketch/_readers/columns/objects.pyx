@@ -17,9 +17,9 @@ from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from .block cimport Weight
-from .mixing cimport Seeds
-from .records cimport (
+from streamsketch._native.block cimport Weight
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport (
     BYTES,
     DATE,
     DATETIME,
@@ -38,8 +38,8 @@ from .records cimport (
     put_time,
     put_word,
 )
-from .status cimport MISSING, NO_MEMORY, OK, Status
-from .weights cimport weigh_double, weigh_signed
+from streamsketch._native.status cimport MISSING, NO_MEMORY, OK, Status
+from streamsketch._native.weights cimport weigh_double, weigh_signed
 
 import datetime
 

@@ -3,10 +3,9 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from .column cimport StridedColumn, scramble_words
-from .machine cimport leading_zeros, load64
-from .mixing cimport Seeds, digest, digest_preceded
-from .records cimport (
+from streamsketch._native.machine cimport leading_zeros, load64
+from streamsketch._native.mixing cimport Seeds, digest, digest_preceded
+from streamsketch._native.records cimport (
     BYTES,
     TEXT,
     Buffer,
@@ -17,7 +16,10 @@ from .records cimport (
     put_payload,
     read_header,
 )
-from .status cimport NO_MEMORY, OK, Status
+from streamsketch._native.scrambling cimport scramble_words
+from streamsketch._native.status cimport NO_MEMORY, OK, Status
+
+from .column cimport StridedColumn
 
 
 cdef inline size_t unpadded_size(const uint8_t* data, size_t size) noexcept nogil:

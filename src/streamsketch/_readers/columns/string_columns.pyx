@@ -8,13 +8,15 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
-from .block cimport BLOCK
-from .column cimport StridedColumn, scramble_words
-from .cpu cimport use_avx2
-from .machine cimport inlined, load64
-from .mixing cimport Seeds, digest, digest_words, type_salt
-from .records cimport TEXT, UUID, Buffer, Tag, put_payload
-from .status cimport KEY_MALFORMED, Status
+from streamsketch._native.block cimport BLOCK
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport inlined, load64
+from streamsketch._native.mixing cimport Seeds, digest, digest_words, type_salt
+from streamsketch._native.records cimport TEXT, UUID, Buffer, Tag, put_payload
+from streamsketch._native.scrambling cimport scramble_words
+from streamsketch._native.status cimport KEY_MALFORMED, Status
+
+from .column cimport StridedColumn
 
 import numpy as np
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.settings import Seed
-from .._core.sketch import Sketch, State
-from .._core.stream import Reader, Writer, require
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.settings import Seed
+from streamsketch._core.sketch import Sketch, State
 
 
 class SetSketch(Sketch[State]):

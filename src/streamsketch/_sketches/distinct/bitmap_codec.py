@@ -10,10 +10,11 @@ from __future__ import annotations
 import bisect
 import functools
 
-from .._core.stream import Reader, Writer, require
-from .._kernels.bit_planes import decode, encode, ones_by_plane
+from streamsketch._core.binary import Reader, Writer, require
+
 from .base import read_set, write_set
 from .bitmaps import NO_FINGERPRINTS, TOP_LEVEL, Bitmaps, exact_limit, plane_size
+from .kernels.bit_planes import decode, encode, ones_by_plane
 
 # The load goes up by this much each time the number of keys doubles.
 STEPS = 32

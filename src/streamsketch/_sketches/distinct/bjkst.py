@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.settings import Size
-from .._core.stream import Reader, Writer, require
-from .._kernels.bjkst import BJKSTKernel
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+
 from .base import SetSketch, read_set, write_set
+from .kernels.bjkst import BJKSTKernel
 from .level_sample import HASH_BITS, LevelSample, proportion, scaled_up
 
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._core.arguments import DEFAULT_DELTA, accuracy
-from .._core.estimate import Estimate
-from .._core.naming import exported
-from .._core.settings import Size
-from .._core.stream import Reader, Writer
-from .._core.tails import normal_margin
-from .._kernels.distinct_counter import DistinctCounterKernel
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
+from streamsketch._core.binary import Reader, Writer
+from streamsketch._core.estimate import Estimate
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+from streamsketch._core.tails import normal_margin
+
 from .base import SetSketch
 from .bitmap_codec import read_bitmaps, write_bitmaps
 from .bitmaps import MAX_PRECISION, MIN_PRECISION, TOP_LEVEL, Bitmaps, plane_size, union
+from .kernels.distinct_counter import DistinctCounterKernel
 from .likelihood import ERROR, estimate_count
 
 

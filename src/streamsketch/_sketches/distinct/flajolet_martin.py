@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.settings import Size
-from .._core.stream import Reader, Writer, require
-from .._core.tails import log_binomial_tail, row_risk
-from .._kernels.flajolet_martin import FlajoletMartinKernel
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+from streamsketch._core.tails import log_binomial_tail, row_risk
+
 from .base import SetSketch
+from .kernels.flajolet_martin import FlajoletMartinKernel
 
 # For each copy, one more than the most trailing zeros; 0 before the first key.
 Ranks = NDArray[np.uint8]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.estimate import Estimate, between, exact
-from .._core.tails import bisect, chi_square_ratio, modelled_risk, normal_margin
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.tails import bisect, chi_square_ratio, modelled_risk, normal_margin
 
 HASH_BITS = 61
 

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import math
 
-from .._core.estimate import Estimate, between, exact
-from .._core.tails import modelled_risk, normal_margin
-from .._kernels.bit_planes import ones_by_plane
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.tails import modelled_risk, normal_margin
+
 from .bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
+from .kernels.bit_planes import ones_by_plane
 
 # The relative standard error of a large count, times the root of the number of bitmaps.
 ERROR = math.sqrt(6 * math.log(2)) / math.pi

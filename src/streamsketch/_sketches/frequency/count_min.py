@@ -9,19 +9,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
-from .._core.counters import Counters
-from .._core.errors import UnsupportedOperationError
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.queries import PointQueries
-from .._core.settings import Flag
-from .._core.sketch import Sketch
-from .._core.stream import Reader, require
-from .._core.table import Table, rows_per_word, scaled
-from .._core.tails import modelled_risk
-from .._kernels.count_min import CountMinKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from streamsketch._core.binary import Reader, require
+from streamsketch._core.counters import Counters
+from streamsketch._core.errors import UnsupportedOperationError
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Flag
+from streamsketch._core.sketch import Sketch
+from streamsketch._core.tails import modelled_risk
+from streamsketch._engine.queries import PointQueries
+
+from .kernels.count_min import CountMinKernel
+from .table import Table, rows_per_word, scaled
 
 
 class CountMinDesign(PointQueries, Table):

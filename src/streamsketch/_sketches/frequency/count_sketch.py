@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.queries import PointQueries
-from .._core.table import rows_per_word
-from .._core.tails import median_shape, modelled_risk, row_risk, stricter
-from .._kernels.count_sketch import CountSketchKernel
-from .._moments.second_moment import SignedTable
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.tails import median_shape, modelled_risk, row_risk, stricter
+from streamsketch._engine.queries import PointQueries
+
+from .kernels.count_sketch import CountSketchKernel
+from .second_moment import SignedTable
+from .table import rows_per_word
 
 
 class CountSketchDesign(PointQueries, SignedTable):

@@ -12,12 +12,19 @@ from typing import Self
 
 import numpy as np
 
-from .._core.amplifier import median_of_means
-from .._core.arguments import fraction
-from .._core.counters import Counters
-from .._core.estimate import Estimate, exact
-from .._core.table import Table, scaled
-from .._core.tails import chi_square_ratio, modelled_risk, normal_margin, row_risk, stricter
+from streamsketch._core.arguments import fraction
+from streamsketch._core.counters import Counters
+from streamsketch._core.estimate import Estimate, exact
+from streamsketch._core.median_of_means import median_of_means
+from streamsketch._core.tails import (
+    chi_square_ratio,
+    modelled_risk,
+    normal_margin,
+    row_risk,
+    stricter,
+)
+
+from .table import Table, scaled
 
 # Narrower rows are too lumpy for a limit law.
 GAUSSIAN_WIDTH = 8

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .counters import Counters, add_counters, read_counters, write_counters
-from .estimate import Estimate, between
-from .settings import CounterType, Seed, Size
-from .sketch import CountingSketch, Linear
-from .stream import Reader, Writer
+from streamsketch._core.binary import Reader, Writer
+from streamsketch._core.counters import Counters, add_counters, read_counters, write_counters
+from streamsketch._core.estimate import Estimate, between
+from streamsketch._core.settings import CounterType, Seed, Size
+from streamsketch._core.sketch import CountingSketch, Linear
 
 Result = TypeVar("Result")
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._core.arguments import DEFAULT_DELTA, accuracy
-from .._core.naming import exported
-from .._core.tails import median_shape
-from .._kernels.tug_of_war import TugOfWarKernel
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
+from streamsketch._core.naming import exported
+from streamsketch._core.tails import median_shape
+
+from .kernels.tug_of_war import TugOfWarKernel
 from .second_moment import SignedTable
 
 

@@ -9,15 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for, whole
-from .._core.estimate import Estimate, exact
-from .._core.queries import PointQueries
-from .._core.settings import Size
-from .._core.sketch import CountingSketch
-from .._core.stream import Reader, Writer, require
-from .._kernels.frequent import fingerprint_records
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for, whole
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.estimate import Estimate, exact
+from streamsketch._core.settings import Size
+from streamsketch._core.sketch import CountingSketch
+from streamsketch._engine.queries import PointQueries
+
 from .heavy_hitter import HeavyHitter
+from .kernels.frequent import fingerprint_records
 from .summary import Summary, byte_order
 
 

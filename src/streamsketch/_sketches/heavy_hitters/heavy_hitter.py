@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from .._core.naming import exported
+from streamsketch._core.naming import exported
 
 
 @exported

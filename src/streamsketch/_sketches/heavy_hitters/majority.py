@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from .._core import records
-from .._core.naming import exported
-from .._core.sketch import CountingSketch
-from .._core.stream import Reader, Writer, require
-from .._kernels.frequent import fingerprint_records
-from .._kernels.majority import MajorityKernel
+from streamsketch._core import records
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.naming import exported
+from streamsketch._core.sketch import CountingSketch
+
+from .kernels.frequent import fingerprint_records
+from .kernels.majority import MajorityKernel
 
 # The candidate's record and its lead; None and 0 when every vote has been cancelled.
 Vote = tuple[bytes | None, int]

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.naming import exported
-from .._core.stream import require
-from .._kernels.frequent import FrequentKernel
+from streamsketch._core.binary import require
+from streamsketch._core.naming import exported
+
 from .frequent_keys import FrequentKeys
+from .kernels.frequent import FrequentKernel
 from .summary import Summary, joined
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arguments import MAX_NBYTES, accuracy, real, size_for, whole
-from .._core.counters import Counters, add_counters
-from .._core.naming import exported
-from .._core.settings import Real, Seed, Size
-from .._core.stream import Reader
-from .._core.tails import row_risk
-from .._kernels.high_moment import HighMomentKernel
+from streamsketch._core.arguments import MAX_NBYTES, accuracy, real, size_for, whole
+from streamsketch._core.binary import Reader
+from streamsketch._core.counters import Counters, add_counters
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Real, Seed, Size
+from streamsketch._core.tails import row_risk
+
+from .kernels.high_moment import HighMomentKernel
 from .norm_sketch import NormSketch
 from .priorities import log_moment, row_shape
 

@@ -6,11 +6,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._core.counters import Counters
-from .._core.estimate import Estimate, between, exact
-from .._core.sketch import CountingSketch, Linear
-from .._core.stream import Writer
-from .._core.tails import modelled_risk
+from streamsketch._core.binary import Writer
+from streamsketch._core.counters import Counters
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.sketch import CountingSketch, Linear
+from streamsketch._core.tails import modelled_risk
 
 
 class NormSketch(Linear[Counters], CountingSketch[Counters]):

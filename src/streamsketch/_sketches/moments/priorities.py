@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from .._core.counters import Counters
-from .._core.tails import normal_margin
+from streamsketch._core.counters import Counters
+from streamsketch._core.tails import normal_margin
 
 # The effect of collisions is tried on this many of the heaviest cells, this many times.
 HEAVIEST = 256

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, real, size_for
-from .._core.counters import Counters
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.queries import PointQueries
-from .._core.refusals import overflow
-from .._core.settings import Real, Seed, Size
-from .._core.stream import Reader, require
-from .._core.tails import chi_square_ratio, modelled_risk, normal_margin
-from .._kernels.stable import StableKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, real, size_for
+from streamsketch._core.binary import Reader, require
+from streamsketch._core.counters import Counters
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.refusals import overflow
+from streamsketch._core.settings import Real, Seed, Size
+from streamsketch._core.tails import chi_square_ratio, modelled_risk, normal_margin
+from streamsketch._engine.queries import PointQueries
+
 from . import stable_scale
+from .kernels.stable import StableKernel
 from .norm_sketch import NormSketch
 
 MIN_P = 0.1

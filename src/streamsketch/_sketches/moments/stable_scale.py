@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.counters import Counters
-from .._core.tails import bisect, normal_margin
+from streamsketch._core.counters import Counters
+from streamsketch._core.tails import bisect, normal_margin
 
 # Beyond this, tanh is 1 to the last bit.
 SATURATED = 20

@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._core import records
-from .._core.arguments import fraction, real, whole
-from .._core.estimate import Estimate, exact
-from .._core.naming import exported
-from .._core.tails import stricter
-from .._distinct.distinct_counter import DistinctCounter
-from .._frequency.count_sketch import CountSketch
-from .._heavy_hitters.frequent_keys import bounded
-from .._kernels.frequent import FrequentKernel
-from .._kernels.profile import ProfileKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import fraction, real, whole
+from streamsketch._core.estimate import Estimate, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.tails import stricter
+from streamsketch._sketches.distinct.distinct_counter import DistinctCounter
+from streamsketch._sketches.frequency.count_sketch import CountSketch
+from streamsketch._sketches.heavy_hitters.frequent_keys import bounded
+from streamsketch._sketches.heavy_hitters.kernels.frequent import FrequentKernel
+
 from . import estimators, plotting
 from .estimators import Reading
 from .evidence import gather
+from .kernels.profile import ProfileKernel
 from .layout import LevelDesign, ProfileLayout, TopDesign
 from .state import DISTINCT, SIGNS
 from .sums import Interval

@@ -5,34 +5,15 @@ from __future__ import annotations
 import html
 import unicodedata
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING
 
-from .._core.estimate import Estimate
+from streamsketch._core.estimate import Estimate
 
-if TYPE_CHECKING:
-    from .column_profile import Profile
+from .column_profile import Profile
+from .labels import key_text, name_text, printable
 
 HEADER = ("column", "count", "missing", "distinct", "entropy, bits", "most common")
 NUMERIC = range(1, 5)
 TOP_KEYS = 3
-
-
-def _printable(text: str, width: int) -> str:
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: width + 1])
-    return shown if len(shown) <= width else shown[: width - 3] + "..."
-
-
-def key_text(key: object, width: int = 24) -> str:
-    """Text is quoted, so that "1" and 1 can be told apart."""
-    try:
-        return _printable(repr(key) if isinstance(key, str) else str(key), width)
-    except ValueError:
-        # Python will not print an integer of thousands of digits.
-        return f"<long {type(key).__name__}>"
-
-
-def _name_text(name: Hashable) -> str:
-    return _printable(name, 40) if isinstance(name, str) else key_text(name, 40)
 
 
 def _number(estimate: Estimate, digits: int) -> str:
@@ -50,7 +31,7 @@ def _row(name: Hashable, profile: Profile) -> tuple[str, ...]:
         if count > floor
     ]
     return (
-        _name_text(name),
+        name_text(name),
         f"{profile.total:,}",
         f"{profile.missing:,}",
         _number(profile.distinct(), 0),
@@ -60,7 +41,7 @@ def _row(name: Hashable, profile: Profile) -> tuple[str, ...]:
 
 
 def _notes(skipped: Mapping[Hashable, str]) -> list[str]:
-    return [f"skipped {_name_text(name)}: {_printable(why, 300)}" for name, why in skipped.items()]
+    return [f"skipped {name_text(name)}: {printable(why, 300)}" for name, why in skipped.items()]
 
 
 def _columns_taken(text: str) -> int:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.estimate import Estimate, exact
-from .._core.tails import modelled_risk, normal_margin
+from streamsketch._core.estimate import Estimate, exact
+from streamsketch._core.tails import modelled_risk, normal_margin
+
 from .evidence import Bounds, Floats, gather
 from .state import SIGNS, ProfileState
 from .sums import ROUNDING, Control, Interval, Sum, covariance, estimate_sum

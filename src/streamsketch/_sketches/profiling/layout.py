@@ -9,13 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
-from .._core.refusals import INT64_MAX
-from .._core.settings import Seed, Size
-from .._core.sketch import CountingSketch, Snapshot
-from .._core.stream import Reader, Writer, require
-from .._distinct.distinct_counter import _precision_for
-from .._heavy_hitters.space_saving import SpaceSavingDesign
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.refusals import INT64_MAX
+from streamsketch._core.settings import Seed, Size
+from streamsketch._core.sketch import CountingSketch, Snapshot
+from streamsketch._sketches.distinct.distinct_counter import _precision_for
+from streamsketch._sketches.heavy_hitters.space_saving import SpaceSavingDesign
+
 from .state import (
     LEVEL_LIMITS,
     SIGNS,

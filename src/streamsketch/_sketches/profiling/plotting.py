@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.estimate import Estimate
-from .._core.extras import needing
-from .display import key_text
+from streamsketch._core.estimate import Estimate
+from streamsketch._core.extras import needing
+
 from .estimators import margin_for
 from .evidence import Bounds, Floats, gather
+from .labels import key_text
 from .state import ProfileState
 from .sums import estimate_sum
 

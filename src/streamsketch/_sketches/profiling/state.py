@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.sketch import Snapshot
-from .._core.stream import Reader, Writer, require
-from .._distinct.base import read_set, write_set
-from .._heavy_hitters.summary import Summary
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.sketch import Snapshot
+from streamsketch._sketches.distinct.base import read_set, write_set
+from streamsketch._sketches.heavy_hitters.summary import Summary
 
 EVERY_KEY = 2**64 - 1
 # A level summarises the keys whose fingerprint is at most its limit: an eighth of the last one's.

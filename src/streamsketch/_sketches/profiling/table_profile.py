@@ -6,9 +6,10 @@ import contextlib
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from .._core.extras import needing
-from .._core.naming import exported
-from .._readers.tables import Batch, open_table
+from streamsketch._core.extras import needing
+from streamsketch._core.naming import exported
+from streamsketch._readers.tables import Batch, open_table
+
 from . import display
 from .column_profile import Profile
 

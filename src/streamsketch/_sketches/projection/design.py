@@ -10,10 +10,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.arguments import worker_count
-from .._core.configured import Function
-from .._core.settings import Seed, Size
-from .._core.threads import run_threads
+from streamsketch._core.arguments import worker_count
+from streamsketch._core.configured import Function
+from streamsketch._core.settings import Seed, Size
+from streamsketch._core.threads import run_threads
+
 from .rows import Compressed, DenseRows, Reals, SparseRows, open_rows
 
 # A block of rows has about BLOCK values, to stay in the cache. It may have up to LARGEST_BLOCK

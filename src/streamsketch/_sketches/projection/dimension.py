@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .._core.arguments import DEFAULT_DELTA, fraction, whole
-from .._core.naming import exported
+from streamsketch._core.arguments import DEFAULT_DELTA, fraction, whole
+from streamsketch._core.naming import exported
 
 
 @exported

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.naming import exported
-from .._kernels import gaussian_projection as kernel
+from streamsketch._core.naming import exported
+
 from .design import BLOCK, Projection, run_spans
+from .kernels import gaussian_projection as kernel
 from .rows import Compressed, Reals
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from .._core.naming import exported
-from .._kernels import hadamard_projection as kernel
+from streamsketch._core.naming import exported
+
 from .design import Projection
+from .kernels import hadamard_projection as kernel
 from .rows import Compressed, Reals
 
 

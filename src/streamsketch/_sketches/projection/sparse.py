@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.arguments import whole
-from .._core.naming import exported
-from .._core.settings import Size
-from .._kernels import sparse_projection as kernel
+from streamsketch._core.arguments import whole
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+
 from .design import Projection
+from .kernels import sparse_projection as kernel
 from .rows import Compressed, Reals
 
 

@@ -10,15 +10,16 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, real, size_for, whole
-from .._core.errors import UnsupportedOperationError
-from .._core.estimate import Estimate, between, exact
-from .._core.naming import exported
-from .._core.settings import Size
-from .._core.stream import Reader, Writer, require
-from .._core.tails import modelled_risk, normal_margin
-from .._kernels.ams_sampler import AMSSamplerKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, real, size_for, whole
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.errors import UnsupportedOperationError
+from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+from streamsketch._core.tails import modelled_risk, normal_margin
+
+from .kernels.ams_sampler import AMSSamplerKernel
 from .sampler import Sampler
 
 Floats = NDArray[np.float64]

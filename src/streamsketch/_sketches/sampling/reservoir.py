@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, accuracy, size_for
-from .._core.errors import IncompatibleSketchError
-from .._core.naming import exported
-from .._core.randomness import Generator
-from .._core.settings import Size
-from .._core.sketch import Sketch
-from .._core.stream import Reader, Writer, require
-from .._kernels.reservoir import ReservoirKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.errors import IncompatibleSketchError
+from streamsketch._core.naming import exported
+from streamsketch._core.randomness import Generator
+from streamsketch._core.settings import Size
+from streamsketch._core.sketch import Sketch
+
+from .kernels.reservoir import ReservoirKernel
 from .sampler import Sampler
 
 # How many seeds of merged reservoirs are remembered, so that memory stays bounded.

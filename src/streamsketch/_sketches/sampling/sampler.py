@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import Self
 
-from .._core.arguments import seed_or_entropy
-from .._core.settings import Seed
-from .._core.sketch import CountingSketch, State
+from streamsketch._core.arguments import seed_or_entropy
+from streamsketch._core.settings import Seed
+from streamsketch._core.sketch import CountingSketch, State
 
 
 class Sampler(CountingSketch[State]):
+    _IS_SAMPLER = True
+
     seed = Seed("Fixes the random choices. If none was given, this is the one that was drawn.")
 
     _unseeded = False

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.errors import RecoveryError
-from .._core.refusals import INT64_MAX, overflow
-from .._core.stream import Reader, Writer, require
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.errors import RecoveryError
+from streamsketch._core.refusals import INT64_MAX, overflow
+
 from .occupied import read_occupied, write_occupied
 from .recovering import Recovering
 

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
-from .._core.estimate import Estimate, exact
-from .._core.naming import exported
-from .._core.settings import Seed, Size
-from .._core.sketch import Linear
-from .._core.stream import Reader, Writer, require
-from .._core.tails import normal_margin
-from .._kernels.turnstile_distinct import TurnstileDistinctKernel
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.estimate import Estimate, exact
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Seed, Size
+from streamsketch._core.sketch import Linear
+from streamsketch._core.tails import normal_margin
+
+from .kernels.turnstile_distinct import TurnstileDistinctKernel
 from .occupancy import SPREAD, estimate_count
 from .occupied import read_occupied, write_occupied
 

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core import records
-from .._core.arguments import DEFAULT_DELTA, fraction, size_for
-from .._core.counters import Counters, add_counters
-from .._core.errors import RecoveryError
-from .._core.naming import exported
-from .._core.settings import Size
-from .._core.stream import Reader, Writer, require
-from .._heavy_hitters.heavy_hitter import HeavyHitter
-from .._kernels.bit_counters import BitCountersKernel
+from streamsketch._core import records
+from streamsketch._core.arguments import DEFAULT_DELTA, fraction, size_for
+from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.counters import Counters, add_counters
+from streamsketch._core.errors import RecoveryError
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+from streamsketch._sketches.heavy_hitters.heavy_hitter import HeavyHitter
+
+from .decoder import WORD_LANES, Pursuit, Words
+from .kernels.bit_counters import BitCountersKernel
 from .occupied import read_occupied, write_occupied
-from .pursuit import WORD_LANES, Pursuit, Words
 from .recovering import Fraction, Kind, Recovering
 
 _MAX_DEPTH = 63

@@ -6,12 +6,13 @@ import math
 import operator
 from typing import Any
 
-from .._core.arguments import DEFAULT_DELTA
-from .._core.errors import RecoveryError
-from .._core.naming import exported
-from .._core.settings import Size
-from .._kernels.peeling import PeelingKernel
+from streamsketch._core.arguments import DEFAULT_DELTA
+from streamsketch._core.errors import RecoveryError
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+
 from .cells import Peeling, surprise
+from .kernels.peeling import PeelingKernel
 
 # The last level holds few enough keys until about 2**48 survive.
 _KEY_BITS = 48

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .._core.estimate import Estimate, between
-from .._core.tails import bisect, modelled_risk, normal_margin
+from streamsketch._core.estimate import Estimate, between
+from streamsketch._core.tails import bisect, modelled_risk, normal_margin
 
 # The relative standard error is this over the square root of the width.
 SPREAD = math.sqrt(6 * math.log(2)) / math.pi

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.stream import Reader, Writer, require
+from streamsketch._core.binary import Reader, Writer, require
 
 
 def write_occupied(writer: Writer, cells: NDArray[Any]) -> None:

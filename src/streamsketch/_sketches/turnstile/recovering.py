@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import enum
 
-from .._core.arguments import fraction
-from .._core.settings import Real, Seed, Size
-from .._core.sketch import CountingSketch, Linear, State
+from streamsketch._core.arguments import fraction
+from streamsketch._core.settings import Real, Seed, Size
+from streamsketch._core.sketch import CountingSketch, Linear, State
 
 
 class Kind(enum.IntEnum):
-    """The keys that can be given back. The numbers are those of `_kernels/recoverable.pxd`."""
+    """The keys that can be given back. The numbers are those of `kernels/recoverable.pxd`."""
 
     SIGNED = 0
     UNSIGNED = 1

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._core.arguments import DEFAULT_DELTA
-from .._core.errors import RecoveryError
-from .._core.naming import exported
-from .._core.settings import Size
-from .._kernels.peeling import PeelingKernel
+from streamsketch._core.arguments import DEFAULT_DELTA
+from streamsketch._core.errors import RecoveryError
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+
 from .cells import Peeling
+from .kernels.peeling import PeelingKernel
 
 
 class SparseRecoveryDesign(Peeling):

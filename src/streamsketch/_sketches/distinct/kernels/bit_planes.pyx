@@ -6,7 +6,7 @@ The coder takes a byte at a time, which is eight times fewer steps than a binary
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from .machine cimport count_ones, load64
+from streamsketch._native.machine cimport count_ones, load64
 
 cdef enum:
     # The shares of the 256 bytes add up to at most 2^SHARE_BITS.

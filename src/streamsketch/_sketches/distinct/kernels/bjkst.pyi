@@ -1,7 +1,7 @@
 from typing_extensions import disjoint_base
 
-from .._distinct.level_sample import LevelSample
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
+from streamsketch._sketches.distinct.level_sample import LevelSample
 
 @disjoint_base
 class BJKSTKernel(Kernel):

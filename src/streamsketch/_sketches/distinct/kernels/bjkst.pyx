@@ -3,18 +3,19 @@
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Block
-from .cpu cimport use_avx2
-from .families cimport PRIME, draw_elements
-from .kernel cimport Kernel
-from .mixing cimport start_words
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport PRIME, draw_elements
+from streamsketch._native.mixing cimport start_words
+from streamsketch._native.status cimport NO_MEMORY
+
 from .sieves cimport place_before_sifting, sift
-from .status cimport NO_MEMORY
 from .word_set cimport WordSet, close_set, drop_above, insert, reserve, skip_held, sorted_words
 
 import numpy as np
 
-from streamsketch._distinct.level_sample import LevelSample
+from streamsketch._sketches.distinct.level_sample import LevelSample
 
 
 cdef extern from "quartic.h" nogil:

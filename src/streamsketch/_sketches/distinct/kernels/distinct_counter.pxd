@@ -1,6 +1,7 @@
 from libc.stdint cimport uint64_t
 
-from .kernel cimport Kernel
+from streamsketch._engine.kernel cimport Kernel
+
 from .word_set cimport WordSet
 
 

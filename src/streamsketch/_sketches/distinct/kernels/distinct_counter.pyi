@@ -1,7 +1,7 @@
 from typing_extensions import disjoint_base
 
-from .._distinct.bitmaps import Bitmaps
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
+from streamsketch._sketches.distinct.bitmaps import Bitmaps
 
 @disjoint_base
 class DistinctCounterKernel(Kernel):

@@ -3,17 +3,18 @@
 from libc.stdint cimport UINT64_MAX, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .block cimport BLOCK, Block
-from .cpu cimport use_avx2
-from .kernel cimport Kernel
-from .machine cimport reallocate, release, trailing_zeros
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport reallocate, release, trailing_zeros
+from streamsketch._native.status cimport NO_MEMORY
+
 from .sieves cimport place_before_sifting, sift, skip_marked_avx2
-from .status cimport NO_MEMORY
 from .word_set cimport close_set, insert, reserve, skip_held, sorted_words
 
 import numpy as np
 
-from streamsketch._distinct.bitmaps import NO_FINGERPRINTS, Bitmaps, exact_limit
+from streamsketch._sketches.distinct.bitmaps import NO_FINGERPRINTS, Bitmaps, exact_limit
 
 cdef enum:
     # The bits below this one give the level, and the rest the bucket.

@@ -2,11 +2,11 @@
 
 from libc.stdint cimport uint8_t, uint64_t
 
-from .block cimport Block
-from .families cimport draw_words, multiply_shift
-from .kernel cimport Kernel
-from .machine cimport leading_zeros
-from .mixing cimport start_words
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.families cimport draw_words, multiply_shift
+from streamsketch._native.machine cimport leading_zeros
+from streamsketch._native.mixing cimport start_words
 
 import numpy as np
 

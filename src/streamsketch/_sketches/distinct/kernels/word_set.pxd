@@ -2,8 +2,9 @@
 
 from libc.stdint cimport UINT64_MAX, uint64_t
 
-from .machine cimport allocate_zeros, release, trailing_zeros
-from .mixing cimport mix
+from streamsketch._native.machine cimport allocate_zeros, release, trailing_zeros
+from streamsketch._native.mixing cimport mix
+
 from .sieves cimport skip_held_avx2
 
 cdef enum:

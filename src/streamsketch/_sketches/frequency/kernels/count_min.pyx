@@ -3,10 +3,11 @@
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
-from .block cimport Block, Weight
-from .cpu cimport use_avx2
-from .families cimport draw_words, multiply_shift
-from .machine cimport apart, inlined, multiply_wide, tuned
+from streamsketch._native.block cimport Block, Weight
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport draw_words, multiply_shift
+from streamsketch._native.machine cimport apart, inlined, multiply_wide, tuned
+
 from .rows cimport Shape, Source, counter_fits, scatter, shape_of
 from .table cimport TableKernel, counter
 

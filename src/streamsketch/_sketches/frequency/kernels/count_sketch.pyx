@@ -3,10 +3,11 @@
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport qsort
 
-from .block cimport BLOCK, Block, Weight
-from .cpu cimport use_avx2
-from .families cimport draw_elements, polynomial, polynomials
-from .machine cimport inlined, multiply_wide, tuned
+from streamsketch._native.block cimport BLOCK, Block, Weight
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport draw_elements, polynomial, polynomials
+from streamsketch._native.machine cimport inlined, multiply_wide, tuned
+
 from .rows cimport Shape, Source, counter_fits, scatter, shape_of, take_sign
 from .table cimport TableKernel, counter
 

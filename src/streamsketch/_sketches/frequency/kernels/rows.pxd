@@ -4,11 +4,12 @@
 from libc.math cimport isinf
 from libc.stdint cimport int64_t, uint64_t
 
-from .block cimport BLOCK
-from .families cimport multiply_shift
-from .machine cimport inlined, multiply_wide, opaque, prefetch
+from streamsketch._native.block cimport BLOCK
+from streamsketch._native.families cimport multiply_shift
+from streamsketch._native.machine cimport inlined, multiply_wide, opaque, prefetch
+from streamsketch._native.weights cimport sum_fits
+
 from .table cimport counter
-from .weights cimport sum_fits
 
 cdef enum:
     # Above this many counters a table leaves the last cache, and its cells are worth prefetching.

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint64_t
 
-from .kernel cimport Kernel
+from streamsketch._engine.kernel cimport Kernel
 
 ctypedef fused counter:
     int64_t

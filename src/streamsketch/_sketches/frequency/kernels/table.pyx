@@ -3,8 +3,8 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t
 
-from .kernel cimport Kernel
-from .mixing cimport start_words
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.mixing cimport start_words
 
 import numpy as np
 

@@ -7,11 +7,12 @@ A set bit means minus.
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Block
-from .coalescing cimport Coalesced, coalesce
-from .cpu cimport use_avx2
-from .families cimport draw_elements, polynomial, polynomials
-from .machine cimport inlined, load64, store64, tuned
+from streamsketch._engine.coalescing cimport Coalesced, coalesce
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport draw_elements, polynomial, polynomials
+from streamsketch._native.machine cimport inlined, load64, store64, tuned
+
 from .rows cimport counter_fits
 from .table cimport TableKernel, counter
 

@@ -1,16 +1,17 @@
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from .column cimport Column
-from .kept cimport KeptKey
-from .kernel cimport Kernel
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.status cimport Status
+from streamsketch._native.stored_key cimport StoredKey
+from streamsketch._readers.columns.column cimport Column
+
 from .minima cimport Counter, Minima
-from .status cimport Status
 
 
 @cython.final
 cdef class Shelf:
-    cdef KeptKey* keys
+    cdef StoredKey* keys
     cdef Py_ssize_t size
     cdef size_t nbytes
 

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from .._heavy_hitters.summary import Summary
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
+from streamsketch._sketches.heavy_hitters.summary import Summary
 
 def fingerprint_records(records: Iterable[bytes], seed: int) -> NDArray[np.uint64]: ...
 

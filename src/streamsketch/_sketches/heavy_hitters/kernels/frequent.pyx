@@ -8,21 +8,36 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from .block cimport BLOCK, Block, Weight, fetch_key, row_of
-from .column cimport Column, fetch_row
-from .kept cimport KeptKey, drop_key, keep_record, kept_bytes, kept_extra_bytes
-from .kernel cimport Kernel
-from .machine cimport allocate_zeros, inlined, release
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Block, Weight, fetch_key, row_of
+from streamsketch._native.machine cimport allocate_zeros, inlined, release
+from streamsketch._native.mixing cimport Seeds, expand_seed, unscramble
+from streamsketch._native.records cimport (
+    INTEGER,
+    Buffer,
+    close_buffer,
+    fingerprint_record,
+    open_buffer,
+    put_word,
+)
+from streamsketch._native.status cimport KEY_MALFORMED, OK, Status
+from streamsketch._native.stored_key cimport (
+    StoredKey,
+    drop_key,
+    store_record,
+    record_bytes,
+    extra_bytes_of,
+)
+from streamsketch._readers.columns.column cimport Column, fetch_row
+
 from .minima cimport Counter, Node, list_minima, reset_minima
-from .mixing cimport Seeds, expand_seed, unscramble
-from .records cimport INTEGER, Buffer, close_buffer, fingerprint_record, open_buffer, put_word
-from .status cimport KEY_MALFORMED, OK, Status
 
 import os
 
 import numpy as np
 
-from streamsketch._core import feeding, refusals
+from streamsketch._engine import feeding
+from streamsketch._core import refusals
 
 # A counter's origin is one of these, or a row of the column that is being read.
 cdef enum:
@@ -46,24 +61,24 @@ cdef class Shelf:
     """Numbered places for keys."""
 
     def __cinit__(self, Py_ssize_t size):
-        self.keys = <KeptKey*>allocate_zeros(size, sizeof(KeptKey))
+        self.keys = <StoredKey*>allocate_zeros(size, sizeof(StoredKey))
         if self.keys == NULL:
             raise MemoryError
         self.size = size
-        self.nbytes = size * sizeof(KeptKey)
+        self.nbytes = size * sizeof(StoredKey)
 
     def __dealloc__(self):
         cdef Py_ssize_t place
-        if self.nbytes > self.size * sizeof(KeptKey):
+        if self.nbytes > self.size * sizeof(StoredKey):
             for place in range(self.size):
                 drop_key(&self.keys[place])
         release(self.keys)
 
     cdef Status put(self, Py_ssize_t place, const uint8_t* record, size_t size) noexcept nogil:
-        cdef KeptKey* key = &self.keys[place]
-        self.nbytes -= kept_extra_bytes(key)
-        cdef Status status = keep_record(key, record, size)
-        self.nbytes += kept_extra_bytes(key)
+        cdef StoredKey* key = &self.keys[place]
+        self.nbytes -= extra_bytes_of(key)
+        cdef Status status = store_record(key, record, size)
+        self.nbytes += extra_bytes_of(key)
         return status
 
 
@@ -300,7 +315,7 @@ cdef class FrequentKernel(Kernel):
             columns[2, size] = counter.inherited if self.inherits else 0
             size += 1
             if counter.origin == ON_SHELF:
-                records.append(kept_bytes(&self.shelf.keys[place]))
+                records.append(record_bytes(&self.shelf.keys[place]))
             elif self.keeps_keys:
                 open_buffer(&buffer)
                 put_word(&buffer, INTEGER, <uint64_t>unscramble(&self.seeds, counter.fingerprint))

@@ -1,6 +1,6 @@
 from typing_extensions import disjoint_base
 
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
 
 @disjoint_base
 class MajorityKernel(Kernel):

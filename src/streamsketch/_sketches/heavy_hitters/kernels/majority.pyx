@@ -2,16 +2,23 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .block cimport Block
-from .kept cimport KeptKey, drop_key, keep_key, keep_record, kept_bytes, kept_extra_bytes
-from .kernel cimport Kernel
-from .records cimport fingerprint_record
-from .status cimport OK, Status
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.records cimport fingerprint_record
+from streamsketch._native.status cimport OK, Status
+from streamsketch._native.stored_key cimport (
+    StoredKey,
+    drop_key,
+    store_key,
+    store_record,
+    record_bytes,
+    extra_bytes_of,
+)
 
 
 cdef class MajorityKernel(Kernel):
     # The key means nothing while its lead is 0.
-    cdef KeptKey key
+    cdef StoredKey key
     cdef uint64_t fingerprint
     cdef int64_t lead
     # The candidate is fixed, and `lead` is its weight less that of all other keys.
@@ -46,7 +53,7 @@ cdef class MajorityKernel(Kernel):
             if elected < 0 and self.key.size == 0:
                 elected = 0
         if elected >= 0:
-            status = keep_key(&self.key, block, elected)
+            status = store_key(&self.key, block, elected)
             if status != OK:
                 block.fault = status
                 return 0
@@ -55,13 +62,13 @@ cdef class MajorityKernel(Kernel):
         return block.size
 
     def _export(self):
-        return (kept_bytes(&self.key) if self.lead or self._verifying else None), self.lead
+        return (record_bytes(&self.key) if self.lead or self._verifying else None), self.lead
 
     def _import(self, state):
         cdef bytes record = state[0]
         cdef int64_t lead = state[1]
         if record:
-            if keep_record(&self.key, record, len(record)) != OK:
+            if store_record(&self.key, record, len(record)) != OK:
                 raise MemoryError
             self.fingerprint = fingerprint_record(&self.seeds, record)
         else:
@@ -69,4 +76,4 @@ cdef class MajorityKernel(Kernel):
         self.lead = lead
 
     def _held_bytes(self):
-        return kept_extra_bytes(&self.key)
+        return extra_bytes_of(&self.key)

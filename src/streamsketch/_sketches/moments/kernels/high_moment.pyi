@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
 
 @disjoint_base
 class HighMomentKernel(Kernel):

@@ -3,12 +3,13 @@
 from libc.math cimport fabs, isinf
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from .block cimport BLOCK, Block
-from .cpu cimport use_avx2
-from .families cimport draw_elements, polynomials
-from .kernel cimport Kernel
-from .machine cimport inlined, multiply_wide, prefetch, tuned
-from .mixing cimport start_words
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.families cimport draw_elements, polynomials
+from streamsketch._native.machine cimport inlined, multiply_wide, prefetch, tuned
+from streamsketch._native.mixing cimport start_words
+
 from .variates cimport chance_of, exponential, logarithm, two_to_the, widened
 
 import numpy as np

@@ -7,11 +7,12 @@ single double would lose them to it for good, even after its key was deleted.
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from .block cimport Block, Weight
-from .coalescing cimport Coalesced, coalesce
-from .cpu cimport use_avx2
-from .kernel cimport Kernel
-from .machine cimport inlined, tuned
+from streamsketch._engine.coalescing cimport Coalesced, coalesce
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block, Weight
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport inlined, tuned
+
 from .variates cimport (
     angle_of,
     chance_of,

@@ -2,8 +2,8 @@ from typing import Any
 
 from typing_extensions import disjoint_base
 
-from .._profiling.state import ProfileState
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
+from streamsketch._sketches.profiling.state import ProfileState
 
 @disjoint_base
 class ProfileKernel(Kernel):

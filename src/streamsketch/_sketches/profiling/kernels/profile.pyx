@@ -2,17 +2,18 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .block cimport BLOCK, Block
-from .column cimport Column
-from .frequent cimport FrequentKernel, feed_deferring
-from .kernel cimport Kernel
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._readers.columns.column cimport Column
+from streamsketch._sketches.heavy_hitters.kernels.frequent cimport FrequentKernel, feed_deferring
+
 from .tally cimport Slot, Tally, count_exactly
 
 import os
 
 import numpy as np
 
-from streamsketch._profiling.state import LEVEL_LIMITS, ProfileState, Sample
+from streamsketch._sketches.profiling.state import LEVEL_LIMITS, ProfileState, Sample
 
 cdef enum:
     # Besides level 0, which sees every key.

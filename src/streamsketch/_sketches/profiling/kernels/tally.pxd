@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .mixing cimport keyed_mix
+from streamsketch._native.mixing cimport keyed_mix
 
 
 cdef struct Slot:

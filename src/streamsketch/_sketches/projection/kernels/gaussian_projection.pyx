@@ -4,10 +4,11 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from .cpu cimport use_avx2
-from .elementary cimport portable_log
-from .machine cimport inlined, tuned
-from .mixing cimport next_fraction, start_words
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.elementary cimport portable_log
+from streamsketch._native.machine cimport inlined, tuned
+from streamsketch._native.mixing cimport next_fraction, start_words
+
 from .projection cimport real
 
 cdef enum:

@@ -9,9 +9,10 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .cpu cimport use_avx2
-from .machine cimport inlined, prefetch, trailing_zeros, tuned
-from .mixing cimport next_below, next_word, start_words
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport inlined, prefetch, trailing_zeros, tuned
+from streamsketch._native.mixing cimport next_below, next_word, start_words
+
 from .projection cimport real
 
 import numpy as np

@@ -11,14 +11,21 @@ cimport cython
 from libc.math cimport ceil
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from .block cimport Block
-from .elementary cimport next_exponential, portable_exp
-from .kept cimport KeptKey, drop_key, keep_key, keep_record, kept_bytes, kept_extra_bytes
-from .kernel cimport Kernel
-from .machine cimport allocate_zeros, release
-from .mixing cimport next_below, start_words
-from .records cimport fingerprint_record
-from .status cimport OK
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.elementary cimport next_exponential, portable_exp
+from streamsketch._native.machine cimport allocate_zeros, release
+from streamsketch._native.mixing cimport next_below, start_words
+from streamsketch._native.records cimport fingerprint_record
+from streamsketch._native.status cimport OK
+from streamsketch._native.stored_key cimport (
+    StoredKey,
+    drop_key,
+    store_key,
+    store_record,
+    record_bytes,
+    extra_bytes_of,
+)
 
 import numpy as np
 
@@ -44,7 +51,7 @@ cdef class Tracker:
     cdef uint32_t[::1] buckets
     cdef int shift
     cdef Tracked* entries
-    cdef KeptKey* keys
+    cdef StoredKey* keys
     cdef Sample* samples
     # Entries 1 to `used` have been handed out, and those given back start at `free`.
     cdef uint32_t used
@@ -56,7 +63,7 @@ cdef class Tracker:
         self.buckets = np.zeros(<size_t>1 << bits, np.uint32)
         self.shift = 64 - bits
         self.entries = <Tracked*>allocate_zeros(samples + 2, sizeof(Tracked))
-        self.keys = <KeptKey*>allocate_zeros(samples + 2, sizeof(KeptKey))
+        self.keys = <StoredKey*>allocate_zeros(samples + 2, sizeof(StoredKey))
         self.samples = <Sample*>allocate_zeros(samples, sizeof(Sample))
         if self.entries == NULL or self.keys == NULL or self.samples == NULL:
             raise MemoryError
@@ -75,7 +82,7 @@ cdef class Tracker:
             entry = self.entries[entry].next
         return entry
 
-    cdef inline KeptKey* next_key(self) noexcept nogil:
+    cdef inline StoredKey* next_key(self) noexcept nogil:
         """Where to put a key before `insert`."""
         return &self.keys[self.free or self.used + 1]
 
@@ -87,7 +94,7 @@ cdef class Tracker:
             self.used = entry
         self.entries[entry] = Tracked(fingerprint, 0, self.buckets[fingerprint >> self.shift], 0)
         self.buckets[fingerprint >> self.shift] = entry
-        self.long_key_bytes += kept_extra_bytes(&self.keys[entry])
+        self.long_key_bytes += extra_bytes_of(&self.keys[entry])
         return entry
 
     cdef void remove_if_unsampled(self, uint32_t entry) noexcept nogil:
@@ -99,7 +106,7 @@ cdef class Tracker:
             link = &self.entries[link[0]].next
         link[0] = tracked.next
         tracked.next, self.free = self.free, entry
-        self.long_key_bytes -= kept_extra_bytes(&self.keys[entry])
+        self.long_key_bytes -= extra_bytes_of(&self.keys[entry])
         drop_key(&self.keys[entry])
 
     cdef void move(self, Py_ssize_t sample, uint32_t entry, int64_t before) noexcept nogil:
@@ -212,7 +219,7 @@ cdef class AMSSamplerKernel(Kernel):
             weight = block.weights[i]
             entry = self.tracker.find(block.fingerprints[i])
             if not entry:
-                block.fault = keep_key(self.tracker.next_key(), block, i)
+                block.fault = store_key(self.tracker.next_key(), block, i)
                 if block.fault != OK:
                     return i
                 entry = self.tracker.insert(block.fingerprints[i])
@@ -237,7 +244,7 @@ cdef class AMSSamplerKernel(Kernel):
             sample = tracker.samples[i] if self.next_move else Sample(0, i + 1)
             if numbers[sample.entry] < 0:
                 numbers[sample.entry] = len(keys)
-                keys.append(kept_bytes(&tracker.keys[sample.entry]))
+                keys.append(record_bytes(&tracker.keys[sample.entry]))
             owners[i] = numbers[sample.entry]
             counts[i] = tracker.entries[sample.entry].count - sample.before
         return self._State(keys, owners.base, counts.base, self.generator, self.next_move)
@@ -250,7 +257,7 @@ cdef class AMSSamplerKernel(Kernel):
         cdef Tracked* tracked
         cdef bytes record
         for record in state.keys:
-            if keep_record(tracker.next_key(), <const uint8_t*>record, len(record)) != OK:
+            if store_record(tracker.next_key(), <const uint8_t*>record, len(record)) != OK:
                 raise MemoryError
             tracker.insert(fingerprint_record(&self.seeds, <const uint8_t*>record))
         for i in range(owners.shape[0]):
@@ -262,7 +269,7 @@ cdef class AMSSamplerKernel(Kernel):
         self.tracker = tracker
 
     def _held_bytes(self):
-        cdef size_t each = sizeof(Tracked) + sizeof(KeptKey) + sizeof(Sample)
+        cdef size_t each = sizeof(Tracked) + sizeof(StoredKey) + sizeof(Sample)
         return (
             (self.sample_count + 2) * each
             + 4 * self.tracker.buckets.shape[0]

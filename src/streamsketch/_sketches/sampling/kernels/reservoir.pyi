@@ -2,7 +2,7 @@ from typing import Any
 
 from typing_extensions import disjoint_base
 
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
 
 @disjoint_base
 class ReservoirKernel(Kernel):

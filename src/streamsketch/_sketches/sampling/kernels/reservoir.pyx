@@ -10,21 +10,21 @@ from libc.float cimport DBL_MAX
 from libc.math cimport floor, isinf
 from libc.stdint cimport uint8_t, uint64_t
 
-from .block cimport BLOCK, Weight
-from .column cimport Column
-from .elementary cimport next_exponential
-from .kernel cimport Kernel
-from .lock cimport Lock
-from .machine cimport allocate, reallocate, release
-from .mixing cimport next_fraction, start_words
-from .objects cimport weigh_object
-from .status cimport OK, OVERFLOW, WEIGHT_NEGATIVE
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.elementary cimport next_exponential
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.machine cimport allocate, reallocate, release
+from streamsketch._native.mixing cimport next_fraction, start_words
+from streamsketch._native.status cimport OK, OVERFLOW, WEIGHT_NEGATIVE
+from streamsketch._readers.columns.column cimport Column
+from streamsketch._readers.columns.objects cimport weigh_object
 
 import itertools
 
 from streamsketch._core import refusals
-from streamsketch._kernels.listed_columns import ListedItems
-from streamsketch._kernels.number_columns import NumberColumn
+from streamsketch._readers.columns.listed_columns import ListedItems
+from streamsketch._readers.columns.number_columns import NumberColumn
 from streamsketch._readers.sources import objects_of
 
 cdef object END = object()

@@ -3,7 +3,7 @@ from typing import Any
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from .kernel import Kernel
+from streamsketch._engine.kernel import Kernel
 
 @disjoint_base
 class BitCountersKernel(Kernel):

@@ -3,15 +3,23 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .block cimport Block
-from .cpu cimport use_avx2
-from .kernel cimport Kernel
-from .machine cimport inlined, load64, prefetch, tuned
-from .mixing cimport next_word, scramble, start_words, unscramble
-from .records cimport BYTES, TEXT, Buffer, close_buffer, fingerprint_record, open_buffer
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport inlined, load64, prefetch, tuned
+from streamsketch._native.mixing cimport next_word, scramble, start_words, unscramble
+from streamsketch._native.records cimport (
+    BYTES,
+    TEXT,
+    Buffer,
+    close_buffer,
+    fingerprint_record,
+    open_buffer,
+)
+from streamsketch._native.status cimport OK, OVERFLOW, Status
+from streamsketch._native.weights cimport sum_fits
+
 from .recoverable cimport STRING, UNSIGNED, Parts, fetch_parts
-from .status cimport OK, OVERFLOW, Status
-from .weights cimport sum_fits
 
 import numpy as np
 

@@ -5,17 +5,12 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from .block cimport Block
-from .cpu cimport use_avx2
-from .kernel cimport Kernel
-from .machine cimport inlined, leading_zeros, load64, tuned
-from .mixing cimport digest, digest_words, next_word, scramble, start_words, unscramble
-from .records cimport BYTES, INTEGER, TEXT, Buffer, close_buffer, open_buffer
-from .recoverable cimport BINARY, SIGNED, STRING, UNSIGNED, Parts, fetch_parts
-from .status cimport OK, OVERFLOW, Status
-from .wide cimport (
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.int128 cimport (
     Divisor,
-    Wide,
+    Int128,
     divisor_of,
     increase,
     is_narrow,
@@ -24,6 +19,19 @@ from .wide cimport (
     times,
     widen,
 )
+from streamsketch._native.machine cimport inlined, leading_zeros, load64, tuned
+from streamsketch._native.mixing cimport (
+    digest,
+    digest_words,
+    next_word,
+    scramble,
+    start_words,
+    unscramble,
+)
+from streamsketch._native.records cimport BYTES, INTEGER, TEXT, Buffer, close_buffer, open_buffer
+from streamsketch._native.status cimport OK, OVERFLOW, Status
+
+from .recoverable cimport BINARY, SIGNED, STRING, UNSIGNED, Parts, fetch_parts
 
 import numpy as np
 
@@ -62,12 +70,12 @@ cdef inline inlined locate(const Layout* layout, Py_ssize_t depth, uint64_t fing
         place.cells[row] = row * layout.width + ((word >> 32) * layout.width >> 32)
 
 
-cdef inline inlined deposit(const Layout* layout, Py_ssize_t depth, Wide* level,
+cdef inline inlined deposit(const Layout* layout, Py_ssize_t depth, Int128* level,
                             const Place* place, const uint64_t* words, Py_ssize_t count,
-                            Wide weight) noexcept nogil:
+                            Int128 weight) noexcept nogil:
     """Add a key of `count` words, at least one, to its cells."""
-    cdef Wide checksum = times(weight, place.checksum), term = times(weight, words[0])
-    cdef Wide* cell
+    cdef Int128 checksum = times(weight, place.checksum), term = times(weight, words[0])
+    cdef Int128* cell
     cdef Py_ssize_t row, j
     for row in range(depth):
         cell = level + place.cells[row] * layout.lanes
@@ -80,11 +88,11 @@ cdef inline inlined deposit(const Layout* layout, Py_ssize_t depth, Wide* level,
             increase(level + place.cells[row] * layout.lanes + 2 + j, term)
 
 
-cdef inline Wide* level_at(const Layout* layout, Wide* table, Py_ssize_t level) noexcept nogil:
+cdef inline Int128* level_at(const Layout* layout, Int128* table, Py_ssize_t level) noexcept nogil:
     return table + level * layout.depth * layout.width * layout.lanes
 
 
-cdef inline inlined count_fixed(Layout layout, Py_ssize_t depth, Wide* table, const Block* block,
+cdef inline inlined count_fixed(Layout layout, Py_ssize_t depth, Int128* table, const Block* block,
                                 bint unit) noexcept nogil:
     cdef const uint64_t* fingerprints = block.fingerprints
     cdef Place place
@@ -95,7 +103,7 @@ cdef inline inlined count_fixed(Layout layout, Py_ssize_t depth, Wide* table, co
                 widen(1 if unit else block.weights[i]))
 
 
-cdef inline inlined count_integers(Layout layout, Wide* table, const Block* block) noexcept nogil:
+cdef inline inlined count_integers(Layout layout, Int128* table, const Block* block) noexcept nogil:
     if layout.depth != 4:
         count_fixed(layout, layout.depth, table, block, False)
     elif block.unit:
@@ -104,7 +112,7 @@ cdef inline inlined count_integers(Layout layout, Wide* table, const Block* bloc
         count_fixed(layout, 4, table, block, False)
 
 
-cdef tuned count_avx2(Layout layout, Wide* table, const Block* block) noexcept nogil:
+cdef tuned count_avx2(Layout layout, Int128* table, const Block* block) noexcept nogil:
     count_integers(layout, table, block)
 
 
@@ -119,7 +127,7 @@ cdef inline Py_ssize_t spell(Parts parts, uint64_t fingerprint, uint64_t* words)
     return count
 
 
-cdef object integer_of(Wide value):
+cdef object integer_of(Int128 value):
     if is_narrow(value):
         return <int64_t>value.low
     return (<object><int64_t>value.high << 64) + <object>value.low
@@ -146,17 +154,17 @@ cdef class PeelingKernel(Kernel):
         if block.careful or not block.all_int64:
             return self.count_each(block)
         if use_avx2:
-            count_avx2(self.layout, <Wide*>&self.table[0], block)
+            count_avx2(self.layout, <Int128*>&self.table[0], block)
         else:
-            count_integers(self.layout, <Wide*>&self.table[0], block)
+            count_integers(self.layout, <Int128*>&self.table[0], block)
         return block.size
 
     cdef Py_ssize_t count_each(self, Block* block) noexcept nogil:
         cdef Layout layout = self.layout
         cdef uint64_t* words = &self.words[0]
         cdef Py_ssize_t i, count, counted = 0
-        cdef Wide* level
-        cdef Wide weight
+        cdef Int128* level
+        cdef Int128 weight
         cdef Place place
         cdef Parts parts
         cdef Buffer record
@@ -170,7 +178,7 @@ cdef class PeelingKernel(Kernel):
             count = spell(parts, block.fingerprints[i], words)
             locate(&layout, layout.depth, block.fingerprints[i], 4 * parts.size + parts.kind,
                    &place)
-            level = level_at(&layout, <Wide*>&self.table[0], place.level)
+            level = level_at(&layout, <Int128*>&self.table[0], place.level)
             weight = widen(block.weights[i])
             deposit(&layout, layout.depth, level, &place, words, count, weight)
             if block.careful and self.overflows(level, &place):
@@ -181,9 +189,9 @@ cdef class PeelingKernel(Kernel):
         close_buffer(&record)
         return counted
 
-    cdef bint overflows(self, const Wide* level, const Place* place) noexcept nogil:
+    cdef bint overflows(self, const Int128* level, const Place* place) noexcept nogil:
         """Does one of these cells hold a single key whose net weight is beyond int64?"""
-        cdef const Wide* cell
+        cdef const Int128* cell
         cdef Place found
         cdef Py_ssize_t row
         for row in range(self.layout.depth):
@@ -192,14 +200,14 @@ cdef class PeelingKernel(Kernel):
                 return True
         return False
 
-    cdef bint read_cell(self, const Wide* cell, Place* place) noexcept nogil:
+    cdef bint read_cell(self, const Int128* cell, Place* place) noexcept nogil:
         """Does the cell hold a single key? If so, find its place and its words."""
         cdef uint64_t* checksum = &self.words[self.layout.lanes]
         cdef uint64_t* words = checksum + 1
         cdef uint64_t header, fingerprint
         cdef Py_ssize_t lane
         cdef Divisor divisor
-        cdef Wide product
+        cdef Int128 product
         if cell[0].low == 0:
             return False
         divisor = divisor_of(cell[0])
@@ -234,7 +242,7 @@ cdef class PeelingKernel(Kernel):
 
     def _is_single(self, const uint64_t[:, ::1] cell):
         cdef Place place
-        return self.read_cell(<const Wide*>&cell[0, 0], &place)
+        return self.read_cell(<const Int128*>&cell[0, 0], &place)
 
     def _peel(self, Py_ssize_t number):
         cdef Layout* layout = &self.layout
@@ -244,12 +252,12 @@ cdef class PeelingKernel(Kernel):
         if not rest.any():
             return [], True
         cdef uint64_t[::1] memory = rest
-        cdef Wide* level = <Wide*>&memory[0]
+        cdef Int128* level = <Int128*>&memory[0]
         # The cells to look at, each at most once in the stack.
         cdef Py_ssize_t[::1] stack = np.arange(cells, dtype=np.intp)
         cdef uint8_t[::1] stacked = np.ones(cells, np.uint8)
         cdef Place place
-        cdef Wide weight
+        cdef Int128 weight
         cdef list found = []
         # Each key empties a cell for good, unless the cells were forged.
         while waiting and len(found) < cells:
@@ -273,7 +281,7 @@ cdef class PeelingKernel(Kernel):
         return found, not rest.any()
 
     cdef double largest(self) noexcept nogil:
-        cdef const Wide* table = <const Wide*>&self.table[0]
+        cdef const Int128* table = <const Int128*>&self.table[0]
         cdef Py_ssize_t i = 0
         cdef double most = 0
         while 2 * i < self.table.shape[0]:

@@ -2,9 +2,9 @@
 
 from libc.stdint cimport uint8_t
 
-from .block cimport Block, fetch_key
-from .records cimport INTEGER, TEXT, Buffer, is_recoverable, read_header
-from .status cimport KEY_MALFORMED, OK, Status
+from streamsketch._native.block cimport Block, fetch_key
+from streamsketch._native.records cimport INTEGER, TEXT, Buffer, is_recoverable, read_header
+from streamsketch._native.status cimport KEY_MALFORMED, OK, Status
 
 
 # The numbers are those of `_turnstile.recovering.Kind`.

@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from .block cimport Block
-from .cpu cimport use_avx2
-from .kernel cimport Kernel
-from .machine cimport inlined, multiply_wide, trailing_zeros, tuned
-from .mixing cimport mix, next_word, start_words
+from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport inlined, multiply_wide, trailing_zeros, tuned
+from streamsketch._native.mixing cimport mix, next_word, start_words
 
 import numpy as np
 

@@ -1,0 +1,1 @@
+"""From containers to kernels: the `Kernel` base, the update driver and point queries."""

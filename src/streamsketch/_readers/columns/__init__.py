@@ -1,0 +1,1 @@
+"""The compiled columns, which can be read at any row without the GIL."""

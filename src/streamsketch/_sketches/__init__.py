@@ -1,0 +1,1 @@
+"""The sketches, a family to a folder."""
