@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import streamsketch as ss
-from streamsketch._core.envelope import FAMILIES
+from streamsketch._core.catalog import FAMILIES
 from tests.catalog import ALL, cases
 from tests.golden import FOLDER, continued, digest, plain, stream
 from tests.support import assert_same

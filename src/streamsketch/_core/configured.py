@@ -4,11 +4,23 @@ from __future__ import annotations
 
 import copyreg
 from abc import abstractmethod
-from types import FunctionType
 from typing import Any, ClassVar
 
 from .arguments import MAX_NBYTES, check_nbytes
 from .settings import Setting
+from .suggestions import explaining_arguments
+
+
+def _declared_settings(kind: type) -> dict[str, Setting[Any]]:
+    """In the order in which they are stored: that of declaration, with the seed last."""
+    settings = {}
+    for base in reversed(kind.__mro__):
+        for name, member in vars(base).items():
+            if isinstance(member, Setting):
+                settings[name] = member
+    if "seed" in settings:
+        settings["seed"] = settings.pop("seed")
+    return settings
 
 
 class Configured:
@@ -17,15 +29,9 @@ class Configured:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        members = (member for base in reversed(cls.__mro__) for member in vars(base).items())
-        fields = {name: item for name, item in members if isinstance(item, Setting)}
-        # Settings are stored in the order of declaration, with the seed last.
-        cls._FIELDS = dict(sorted(fields.items(), key=lambda field: field[0] == "seed"))
-        # Python's own errors about arguments quote this name, which should be the public one.
-        if cls.__name__.endswith("Design") and cls.__module__.startswith("streamsketch."):
-            for member in vars(cls).values():
-                if isinstance(member, FunctionType):
-                    member.__qualname__ = member.__qualname__.replace("Design.", ".")
+        cls._FIELDS = _declared_settings(cls)
+        if "__init__" in vars(cls) and cls.__module__.startswith("streamsketch."):
+            cls.__init__ = explaining_arguments(cls.__init__)  # type: ignore[method-assign]
 
     @abstractmethod
     def _footprint(self) -> int:
@@ -37,10 +43,11 @@ class Configured:
 
     def _configure(self, **settings: Any) -> None:
         """Check the settings and allocate. Every constructor ends here."""
-        self._settle(settings)
+        self._accept_settings(settings)
         self._allocate()
 
-    def _settle(self, settings: dict[str, Any]) -> int:
+    def _accept_settings(self, settings: dict[str, Any]) -> int:
+        """Check and keep the settings, without allocating. Gives their footprint."""
         if "_settings" in vars(self):
             raise RuntimeError(f"this {type(self).__name__} is already built; make a new one")
         self._settings = {name: field.check(settings[name]) for name, field in self._FIELDS.items()}
@@ -72,12 +79,12 @@ class Function(Configured):
         self._configure(**settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuilt(self)
+        return reduce_by_state(self)
 
     def __repr__(self) -> str:
         return self._signature()
 
 
-def rebuilt(item: Configured) -> tuple[Any, ...]:
+def reduce_by_state(item: Configured) -> tuple[Any, ...]:
     """A `__reduce__` that names only the public class, and that every pickle protocol takes."""
     return copyreg.__newobj__, (type(item),), item.__getstate__()  # type: ignore[attr-defined]

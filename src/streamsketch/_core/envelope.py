@@ -6,33 +6,12 @@ import struct
 import zlib
 
 from .binary import Reader
+from .catalog import FAMILIES
 from .errors import CorruptSketchError
 
 MAGIC = b"SSKT"
 FORMAT_VERSION = 1
 HASH_SCHEME = 1
-
-# Stored bytes name their class by these codes, which also tell hash functions apart.
-FAMILIES = {
-    1: "TugOfWar",
-    2: "CountSketch",
-    3: "CountMin",
-    4: "Reservoir",
-    5: "AMSSampler",
-    6: "Majority",
-    7: "MisraGries",
-    8: "SpaceSaving",
-    9: "FlajoletMartin",
-    10: "BJKST",
-    11: "DistinctCounter",
-    12: "TurnstileDistinct",
-    13: "L0Sampler",
-    14: "SparseRecovery",
-    15: "TurnstileHeavyHitters",
-    16: "StableSketch",
-    17: "HighMomentSketch",
-    18: "Profile",
-}
 
 _HEADER = struct.Struct("<4sHBB")
 _CHECKSUM = struct.Struct("<I")
@@ -63,7 +42,7 @@ def unseal(data: bytes) -> tuple[int, Reader]:
         unknown = f"format version {version}"
     elif scheme > HASH_SCHEME:
         unknown = f"hash scheme {scheme}"
-    elif family > max(FAMILIES):
+    elif family and family not in FAMILIES:
         unknown = f"sketch family {family}"
     elif not intact:
         raise CorruptSketchError("the stored sketch is damaged or cut off: its checksum is wrong")

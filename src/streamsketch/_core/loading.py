@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import os
-import sys
 from typing import Any
 
-from . import envelope
+from . import catalog, envelope
 from .arguments import whole
 from .files import Path
 from .naming import exported
@@ -15,6 +15,11 @@ from .naming import exported
 # so only a huge sketch that is mostly empty can need more.
 SMALL_IMAGE_NBYTES = 2**29
 EXPANSION = 64
+
+
+@functools.cache
+def _class_of(family: int) -> Any:
+    return catalog.find(catalog.FAMILIES[family])
 
 
 @exported
@@ -44,7 +49,7 @@ def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None =
     else:
         limit = whole("max_nbytes", max_nbytes, 0)
     family, reader = envelope.unseal(data)
-    kind = getattr(sys.modules["streamsketch"], envelope.FAMILIES[family])
+    kind = _class_of(family)
     sketch = kind.__new__(kind)
     sketch._load(reader, limit)
     return sketch

@@ -117,9 +117,10 @@ def _refusal(sketch: Any, fault: int, weight: object) -> Exception:
                 'weights, or use CountMin, CountSketch or TugOfWar with dtype="float64"'
             )
         case Fault.WEIGHT_NEGATIVE:
+            other = sketch._FOR_DELETIONS
+            cure = f"for deletions use {other}" if other else "drop that row"
             return ValueError(
-                f"weight {show(weight)} is negative, and this {name} is insert-only; "
-                f"for deletions use {sketch._FOR_DELETIONS}"
+                f"weight {show(weight)} is negative, and this {name} is insert-only; {cure}"
             )
         case Fault.WEIGHT_TOO_LARGE:
             kind = "float64" if sketch._real else "int64"

@@ -14,10 +14,12 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 from . import envelope
 from .arguments import MAX_NBYTES
 from .binary import Reader, Writer, require
-from .configured import Configured, rebuilt
+from .catalog import FAMILIES
+from .configured import Configured, reduce_by_state
 from .errors import CorruptSketchError, IncompatibleSketchError
 from .files import Path, write_atomically
 from .refusals import INT64_MAX, overflow
+from .registration import register
 
 State = TypeVar("State")
 
@@ -29,12 +31,19 @@ class Snapshot(NamedTuple, Generic[State]):
 
 
 class Sketch(Configured, Generic[State]):
+    # Its code in the catalog.
     _FAMILY: ClassVar[int]
     _HAS_TOTAL: ClassVar[bool] = False
     # Its seed fixes random choices, so each part of a stream needs a seed of its own.
     _IS_SAMPLER: ClassVar[bool] = False
-    # Named in the error for a negative weight.
+    # The sketch to name, if there is one, in the error for a negative weight.
     _FOR_DELETIONS: ClassVar[str] = ""
+
+    def __init_subclass__(cls, *, public: bool = True) -> None:
+        """`public` is False for a base that has an engine, and for a part of another sketch."""
+        super().__init_subclass__()
+        if public:
+            register(cls)
 
     # The engine provides these, and `_allocate`.
 
@@ -81,8 +90,15 @@ class Sketch(Configured, Generic[State]):
         """The inverse of `_write`, which must `require` every invariant of the state."""
 
     @abstractmethod
-    def _merged(self, mine: State, theirs: State, sign: int) -> State:
+    def _sum_of_states(self, mine: State, theirs: State, sign: int) -> State:
         """The state of both streams, the second times `sign`. It may reuse either argument."""
+
+    @property
+    @abstractmethod
+    def _order_free(self) -> bool:
+        """Does the order of the keys not matter, so that workers can each take a part?"""
+
+    # A design overrides these where they do not fit it.
 
     @property
     def _real(self) -> bool:
@@ -91,11 +107,6 @@ class Sketch(Configured, Generic[State]):
 
     @property
     def _deletions(self) -> bool:
-        return False
-
-    @property
-    def _order_free(self) -> bool:
-        """Does the order of the keys not matter, so that workers can each take a part?"""
         return False
 
     @property
@@ -149,7 +160,7 @@ class Sketch(Configured, Generic[State]):
         return (self._lock, other._lock) if id(self) < id(other) else (other._lock, self._lock)
 
     def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
-        name = envelope.FAMILIES[self._FAMILY]
+        name = FAMILIES[self._FAMILY]
         if not isinstance(other, Sketch):
             raise TypeError(f"cannot {verb} a {name} and {type(other).__name__}, not a sketch")
         if other._FAMILY != self._FAMILY:
@@ -164,23 +175,25 @@ class Sketch(Configured, Generic[State]):
                     f"({mine!r} and {theirs!r}); build both with the same {setting}"
                 )
 
-    def _combine(self, other: Sketch[State], sign: int) -> None:
+    def _merge_in(self, other: Sketch[State], sign: int) -> None:
         self._check_compatible(other, "merge" if sign > 0 else "subtract")
         first, second = self._both_locks(other)
         with first, second:
-            total = self._combined_total(other, sign)
+            total = self._sum_of_totals(other, sign)
             missing = min(self._missing + other._missing, INT64_MAX)
-            self._restore(total, missing, self._merged(self._export(), other._export(), sign))
+            self._restore(
+                total, missing, self._sum_of_states(self._export(), other._export(), sign)
+            )
 
-    def _combined_total(self, other: Sketch[State], sign: int) -> Any:
+    def _sum_of_totals(self, other: Sketch[State], sign: int) -> Any:
         total = self._total + sign * other._total
         if abs(total) == float("inf") if self._real else abs(total) > INT64_MAX:
             raise overflow(self)
         return total
 
-    def _combined(self, other: Sketch[State], sign: int) -> Self:
+    def _merged_copy(self, other: Sketch[State], sign: int) -> Self:
         result = self.copy()
-        result._combine(result if other is self else other, sign)
+        result._merge_in(result if other is self else other, sign)
         return result
 
     def merge(self, other: Self) -> Self:
@@ -192,14 +205,14 @@ class Sketch(Configured, Generic[State]):
             If the two differ in class, size or seed.
         """
         self._check_idle()
-        self._combine(other, 1)
+        self._merge_in(other, 1)
         return self
 
     def __iadd__(self, other: Self) -> Self:
         return self.merge(other) if isinstance(other, Sketch) else NotImplemented
 
     def __add__(self, other: Self) -> Self:
-        return self._combined(other, 1) if isinstance(other, Sketch) else NotImplemented
+        return self._merged_copy(other, 1) if isinstance(other, Sketch) else NotImplemented
 
     def __radd__(self, other: Literal[0]) -> Self:
         # The zero that `sum` starts from.
@@ -231,7 +244,7 @@ class Sketch(Configured, Generic[State]):
     def _load(self, reader: Reader, max_nbytes: int) -> None:
         settings = {name: field.read(reader) for name, field in self._FIELDS.items()}
         try:
-            nbytes = self._settle(settings)
+            nbytes = self._accept_settings(settings)
         except ValueError as error:
             raise CorruptSketchError(f"the stored sketch is invalid: {error}") from None
         if nbytes > max_nbytes:
@@ -260,7 +273,7 @@ class Sketch(Configured, Generic[State]):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuilt(self)
+        return reduce_by_state(self)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self.to_bytes(), self._user_attributes()
@@ -325,8 +338,8 @@ class Linear(Sketch[State]):
         if not isinstance(other, Sketch):
             return NotImplemented
         self._check_idle()
-        self._combine(other, -1)
+        self._merge_in(other, -1)
         return self
 
     def __sub__(self, other: Self) -> Self:
-        return self._combined(other, -1) if isinstance(other, Sketch) else NotImplemented
+        return self._merged_copy(other, -1) if isinstance(other, Sketch) else NotImplemented

@@ -144,8 +144,8 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
         if not kernel._has_room(sum(part._mass for part in parts)):
             return False
         for part in parts[1:]:
-            parts[0]._combine(part, 1)
-        kernel._combine(parts[0], 1)
+            parts[0]._merge_in(part, 1)
+        kernel._merge_in(parts[0], 1)
     return True
 
 

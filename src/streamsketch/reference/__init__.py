@@ -1,71 +1,49 @@
-"""Pure-Python twins of the compiled classes: same arguments, same state, same answers.
+"""The pure-Python reference of each compiled class: same arguments, same state, same answers.
 
 Each is the textbook algorithm on Python's big integers, short enough to learn from, and hundreds
-of times slower. The tests hold every kernel equal to its twin.
+of times slower. The tests hold every kernel equal to its reference.
 """
 
 import importlib as _importlib
 import typing as _typing
 
+from streamsketch._core import catalog as _catalog
+from streamsketch._core.configured import Configured as _Configured
+
+from ._hashing import MultiplyShiftHash as MultiplyShiftHash
+from ._hashing import PolynomialHash as PolynomialHash
+from ._hashing import SignHash as SignHash
+
+
+def _references() -> dict[str, type]:
+    """For each sketch and projection in the catalog, the class of that name in its family's file."""
+    found = {}
+    for name, entry in _catalog.CATALOG.items():
+        compiled = _catalog.find(name)
+        is_configured = isinstance(compiled, type) and issubclass(compiled, _Configured)
+        if is_configured and entry.home.startswith("_sketches."):
+            family = entry.home.removeprefix("_sketches.")
+            try:
+                found[name] = getattr(_importlib.import_module(f"._{family}", __name__), name)
+            except (ModuleNotFoundError, AttributeError) as error:
+                raise ImportError(
+                    f"{name} has no reference; write one in reference/_{family}.py"
+                ) from error
+    return found
+
+
 if _typing.TYPE_CHECKING:
-    from ._distinct import BJKST, DistinctCounter, FlajoletMartin
-    from ._frequency import CountMin, CountSketch, TugOfWar
-    from ._hashing import MultiplyShiftHash, PolynomialHash, SignHash
-    from ._heavy_hitters import Majority, MisraGries, SpaceSaving
-    from ._moments import HighMomentSketch, StableSketch
-    from ._profiling import Profile
-    from ._projection import GaussianProjection, HadamardProjection, SparseProjection
-    from ._sampling import AMSSampler, Reservoir
-    from ._turnstile import L0Sampler, SparseRecovery, TurnstileDistinct, TurnstileHeavyHitters
-
-__all__ = [
-    "BJKST",
-    "AMSSampler",
-    "CountMin",
-    "CountSketch",
-    "DistinctCounter",
-    "FlajoletMartin",
-    "GaussianProjection",
-    "HadamardProjection",
-    "HighMomentSketch",
-    "L0Sampler",
-    "Majority",
-    "MisraGries",
-    "MultiplyShiftHash",
-    "PolynomialHash",
-    "Profile",
-    "Reservoir",
-    "SignHash",
-    "SpaceSaving",
-    "SparseProjection",
-    "SparseRecovery",
-    "StableSketch",
-    "TugOfWar",
-    "TurnstileDistinct",
-    "TurnstileHeavyHitters",
-]
-
-_MODULES = {
-    "_distinct": ("BJKST", "DistinctCounter", "FlajoletMartin"),
-    "_hashing": ("MultiplyShiftHash", "PolynomialHash", "SignHash"),
-    "_heavy_hitters": ("Majority", "MisraGries", "SpaceSaving"),
-    "_moments": ("HighMomentSketch", "StableSketch"),
-    "_profiling": ("Profile",),
-    "_projection": ("GaussianProjection", "HadamardProjection", "SparseProjection"),
-    "_sampling": ("AMSSampler", "Reservoir"),
-    "_frequency": ("CountMin", "CountSketch", "TugOfWar"),
-    "_turnstile": ("L0Sampler", "SparseRecovery", "TurnstileDistinct", "TurnstileHeavyHitters"),
-}
-
-if not _typing.TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        for module, names in _MODULES.items():
-            if name in names:
-                twin = getattr(_importlib.import_module(f".{module}", __name__), name)
-                twin.__module__ = __name__
-                return twin
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+    from ._distinct import *
+    from ._frequency import *
+    from ._heavy_hitters import *
+    from ._moments import *
+    from ._profiling import *
+    from ._projection import *
+    from ._sampling import *
+    from ._turnstile import *
+else:
+    globals().update(_references())
+    __all__ = sorted(name for name in globals() if not name.startswith("_"))
+    for _name in __all__:
+        # Pickles store this address, so the private modules stay free to move.
+        globals()[_name].__module__ = __name__

@@ -81,7 +81,7 @@ class TwinLookup(Configured):
         return self._ask_objects(_values(column, position), position)
 
 
-class Twin(TwinLookup, Sketch[State]):
+class Twin(TwinLookup, Sketch[State], public=False):
     """A twin implements `_count`, `_export` and `_import`, and extends `_allocate`."""
 
     def _allocate(self) -> None:

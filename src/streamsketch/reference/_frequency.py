@@ -25,7 +25,7 @@ def digits(words: Iterable[int], radix: int, per_word: int) -> Iterator[int]:
             yield digit
 
 
-class TableTwin(Twin[Counters], Table):
+class TableTwin(Twin[Counters], Table, public=False):
     def _allocate(self) -> None:
         super()._allocate()
         self._cells: list[Any] = [0.0 if self._real else 0] * (self.depth * self.width)

@@ -51,7 +51,7 @@ class Counter:
     error: int = 0
 
 
-class FrequentTwin(Twin[Summary], FrequentKeys):
+class FrequentTwin(Twin[Summary], FrequentKeys, public=False):
     def _allocate(self) -> None:
         super()._allocate()
         self._hold(0, [])

@@ -13,7 +13,7 @@ from ._mixing import PRIME, Generator, Polynomial
 from ._variates import exponential_scales, stable_variates
 
 
-class ArrayTwin(Twin[Counters]):
+class ArrayTwin(Twin[Counters], public=False):
     _cells: Counters
 
     def _export(self) -> Counters:
@@ -34,7 +34,7 @@ class StableSketch(ArrayTwin, StableDesign):
         change = np.zeros_like(self._cells)
         with np.errstate(over="ignore"):
             change[0] = weight * stable_variates(key.fingerprint, self.size, self.p)
-        self._cells = self._merged(self._cells, change, 1)
+        self._cells = self._sum_of_states(self._cells, change, 1)
 
     def _answer(self, key: Key) -> float:
         if not (scale := root_mean_square(self._cells[0])):

@@ -23,11 +23,11 @@ from ._frequency import CountSketch
 from ._heavy_hitters import SpaceSaving
 
 
-class Top(SpaceSaving, TopDesign):
+class Top(SpaceSaving, TopDesign, public=False):
     pass
 
 
-class Level(SpaceSaving, LevelDesign):
+class Level(SpaceSaving, LevelDesign, public=False):
     pass
 
 

@@ -76,7 +76,7 @@ class Entry(NamedTuple):
     terms: list[int]
 
 
-class PeelingTwin(Twin[Cells], Peeling):
+class PeelingTwin(Twin[Cells], Peeling, public=False):
     def _allocate(self) -> None:
         super()._allocate()
         self._salt = Generator.seeded(self.seed, self._FAMILY).word()

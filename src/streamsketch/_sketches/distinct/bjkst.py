@@ -11,7 +11,6 @@ import numpy as np
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 
 from .base import SetSketch, read_set, write_set
@@ -50,8 +49,6 @@ def _capped(size: Estimate, most: float) -> Estimate:
 
 
 class BJKSTDesign(SetSketch[LevelSample]):
-    _FAMILY = 10
-
     capacity = Size("The most hash values that the buffer holds.")
 
     def __init__(
@@ -74,7 +71,7 @@ class BJKSTDesign(SetSketch[LevelSample]):
         # A power of two of 8-byte slots, at most half of them in use.
         return 16 << max(2, (self.capacity - 1).bit_length())
 
-    def _merged(self, mine: LevelSample, theirs: LevelSample, sign: int) -> LevelSample:
+    def _sum_of_states(self, mine: LevelSample, theirs: LevelSample, sign: int) -> LevelSample:
         hashes = np.concatenate((mine.hashes, theirs.hashes))
         return LevelSample(max(mine.level, theirs.level), hashes)
 
@@ -128,7 +125,6 @@ class BJKSTDesign(SetSketch[LevelSample]):
         return similarity if min(most) else exact(0)
 
 
-@exported
 class BJKST(BJKSTKernel, BJKSTDesign):
     """Count distinct keys, and compare sets: intersection, difference and Jaccard similarity.
 

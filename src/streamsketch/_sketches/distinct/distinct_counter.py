@@ -8,7 +8,6 @@ from typing import Any
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
 from streamsketch._core.binary import Reader, Writer
 from streamsketch._core.estimate import Estimate
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 from streamsketch._core.tails import normal_margin
 
@@ -31,8 +30,6 @@ def _precision_for(epsilon: float, delta: float) -> int:
 
 
 class DistinctCounterDesign(SetSketch[Bitmaps]):
-    _FAMILY = 11
-
     precision = Size(
         "There are ``2**precision`` bitmaps. Merging in a coarser counter lowers it.",
         MIN_PRECISION,
@@ -63,7 +60,7 @@ class DistinctCounterDesign(SetSketch[Bitmaps]):
     def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
         super()._check_compatible(other, verb, ("precision", *ignore))
 
-    def _merged(self, mine: Bitmaps, theirs: Bitmaps, sign: int) -> Bitmaps:
+    def _sum_of_states(self, mine: Bitmaps, theirs: Bitmaps, sign: int) -> Bitmaps:
         return union(mine, theirs)
 
     def _write(self, writer: Writer, state: Bitmaps) -> None:
@@ -79,7 +76,6 @@ class DistinctCounterDesign(SetSketch[Bitmaps]):
         return estimate_count(state, confidence)
 
 
-@exported
 class DistinctCounter(DistinctCounterKernel, DistinctCounterDesign):
     """Count distinct keys. Use it wherever you would reach for HyperLogLog.
 

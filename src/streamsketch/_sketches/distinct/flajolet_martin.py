@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 from streamsketch._core.tails import log_binomial_tail, row_risk
 
@@ -39,8 +38,6 @@ def _copies_for(epsilon: float, delta: float) -> int:
 
 
 class FlajoletMartinDesign(SetSketch[Ranks]):
-    _FAMILY = 9
-
     copies = Size("Independent hash functions, over which the median is taken.", high=2**24)
 
     def __init__(
@@ -59,7 +56,7 @@ class FlajoletMartinDesign(SetSketch[Ranks]):
         # A rank and four words of coefficients.
         return 33 * self.copies
 
-    def _merged(self, mine: Ranks, theirs: Ranks, sign: int) -> Ranks:
+    def _sum_of_states(self, mine: Ranks, theirs: Ranks, sign: int) -> Ranks:
         return np.maximum(mine, theirs)
 
     def _write(self, writer: Writer, state: Ranks) -> None:
@@ -88,7 +85,6 @@ class FlajoletMartinDesign(SetSketch[Ranks]):
         return between(math.sqrt(2) * power, lower, upper, confidence)
 
 
-@exported
 class FlajoletMartin(FlajoletMartinKernel, FlajoletMartinDesign):
     """Find the order of magnitude of a distinct count, from the most trailing zeros of a hash.
 

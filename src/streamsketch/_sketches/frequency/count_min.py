@@ -15,7 +15,6 @@ from streamsketch._core.binary import Reader, require
 from streamsketch._core.counters import Counters
 from streamsketch._core.errors import UnsupportedOperationError
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Flag
 from streamsketch._core.sketch import Sketch
 from streamsketch._core.tails import modelled_risk
@@ -26,7 +25,6 @@ from .table import Table, rows_per_word, scaled
 
 
 class CountMinDesign(PointQueries, Table):
-    _FAMILY = 3
     _FOR_DELETIONS = "CountMin with conservative=False, or CountSketch"
 
     conservative = Flag("Does an update raise only the counters that it must?")
@@ -70,10 +68,10 @@ class CountMinDesign(PointQueries, Table):
     def _order_free(self) -> bool:
         return not self.conservative
 
-    def _combine(self, other: Sketch[Counters], sign: int) -> None:
+    def _merge_in(self, other: Sketch[Counters], sign: int) -> None:
         if sign < 0:
             self._refuse_conservative("subtract")
-        super()._combine(other, sign)
+        super()._merge_in(other, sign)
 
     def _refuse_conservative(self, verb: str) -> None:
         if self.conservative:
@@ -186,7 +184,6 @@ class CountMinDesign(PointQueries, Table):
         return scaled(value, max(value - overshoot, 0), value, my_scale, their_scale, confidence)
 
 
-@exported
 class CountMin(CountMinKernel, CountMinDesign):
     """Estimate how often any key occurred, never too low.
 

@@ -10,7 +10,6 @@ import numpy as np
 from streamsketch._core import records
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.tails import median_shape, modelled_risk, row_risk, stricter
 from streamsketch._engine.queries import PointQueries
 
@@ -20,8 +19,6 @@ from .table import rows_per_word
 
 
 class CountSketchDesign(PointQueries, SignedTable):
-    _FAMILY = 2
-
     def __init__(
         self,
         *,
@@ -82,7 +79,6 @@ class CountSketchDesign(PointQueries, SignedTable):
         return float(sizes[rank - 1]) + (0.5 if self.depth % 2 == 0 and not self._real else 0)
 
 
-@exported
 class CountSketch(CountSketchKernel, CountSketchDesign):
     """Estimate any key's net weight, F2 and join sizes, on streams with deletions.
 

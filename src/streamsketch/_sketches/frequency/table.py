@@ -87,7 +87,7 @@ class Table(Linear[Counters], CountingSketch[Counters]):
     def _footprint(self) -> int:
         return 8 * self.width * self.depth
 
-    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+    def _sum_of_states(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
         return add_counters(self, mine, theirs, sign)
 
     def _write(self, writer: Writer, state: Counters) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
-from streamsketch._core.naming import exported
 from streamsketch._core.tails import median_shape
 
 from .kernels.tug_of_war import TugOfWarKernel
@@ -13,8 +12,6 @@ from .second_moment import SignedTable
 
 
 class TugOfWarDesign(SignedTable):
-    _FAMILY = 1
-
     def __init__(
         self,
         *,
@@ -39,7 +36,6 @@ class TugOfWarDesign(SignedTable):
         return 1
 
 
-@exported
 class TugOfWar(TugOfWarKernel, TugOfWarDesign):
     """Estimate the second moment F2 and join sizes, with deletions: the AMS sketch proper.
 

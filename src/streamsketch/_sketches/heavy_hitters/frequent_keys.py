@@ -68,6 +68,10 @@ class FrequentKeys(PointQueries, CountingSketch[Summary]):
     def _check(self, summary: Summary, spare: int) -> None:
         """Require this kind's own invariants. `spare` is the total less the sum of the counts."""
 
+    @property
+    def _order_free(self) -> bool:
+        return False
+
     def _capacity_for(self, epsilon: float) -> int:
         return size_for(1 / epsilon - (not self._INHERITS))
 

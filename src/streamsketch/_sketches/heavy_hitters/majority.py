@@ -7,7 +7,6 @@ from typing import Any
 
 from streamsketch._core import records
 from streamsketch._core.binary import Reader, Writer, require
-from streamsketch._core.naming import exported
 from streamsketch._core.sketch import CountingSketch
 
 from .kernels.frequent import fingerprint_records
@@ -18,7 +17,6 @@ Vote = tuple[bytes | None, int]
 
 
 class MajorityDesign(CountingSketch[Vote]):
-    _FAMILY = 6
     _FOR_DELETIONS = "TurnstileHeavyHitters"
 
     # In a second pass the engine keeps its candidate, whose lead may fall below zero.
@@ -26,6 +24,10 @@ class MajorityDesign(CountingSketch[Vote]):
 
     def __init__(self) -> None:
         self._configure()
+
+    @property
+    def _order_free(self) -> bool:
+        return False
 
     def _footprint(self) -> int:
         return 0
@@ -40,7 +42,7 @@ class MajorityDesign(CountingSketch[Vote]):
         require((total - lead) % 2 == 0, "its cancelled votes do not pair up")
         return records.read_record(reader) if lead else None, lead
 
-    def _merged(self, mine: Vote, theirs: Vote, sign: int) -> Vote:
+    def _sum_of_states(self, mine: Vote, theirs: Vote, sign: int) -> Vote:
         (winner, most), (loser, least) = sorted((mine, theirs), key=lambda vote: -vote[1])
         if winner and loser and len(set(fingerprint_records([winner, loser], 0))) == 1:
             return winner, most + least
@@ -70,7 +72,6 @@ class MajorityDesign(CountingSketch[Vote]):
         return records.decode(record) if record and lead > 0 else None
 
 
-@exported
 class Majority(MajorityKernel, MajorityDesign):
     """Find the key that makes up more than half of an insert-only stream, in constant memory.
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from streamsketch._core.binary import require
-from streamsketch._core.naming import exported
 
 from .frequent_keys import FrequentKeys
 from .kernels.frequent import FrequentKernel
@@ -15,7 +14,6 @@ from .summary import Summary, joined
 
 
 class MisraGriesDesign(FrequentKeys):
-    _FAMILY = 7
     _INHERITS = False
 
     def _bounds(self, count: Any, error: Any, floor: int) -> tuple[Any, Any]:
@@ -25,7 +23,7 @@ class MisraGriesDesign(FrequentKeys):
         # Raising the floor by one discards a unit from each of capacity + 1 keys.
         require((self.capacity + 1) * summary.floor <= spare, "its error is beyond its bound")
 
-    def _merged(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
+    def _sum_of_states(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
         """Add the counters, then lower all until `capacity` are left (Agarwal et al., 2012)."""
         both = joined(mine, theirs, (0, 0))
         excess = len(both.counts) - self.capacity
@@ -36,7 +34,6 @@ class MisraGriesDesign(FrequentKeys):
         return lowered.rows(lowered.counts > 0)
 
 
-@exported
 class MisraGries(FrequentKernel, MisraGriesDesign):
     """Find the frequent keys of an insert-only stream in `capacity` counters, never too high.
 

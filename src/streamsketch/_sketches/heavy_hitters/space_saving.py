@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from streamsketch._core.binary import require
-from streamsketch._core.naming import exported
 
 from .frequent_keys import FrequentKeys
 from .kernels.frequent import FrequentKernel
@@ -15,7 +14,6 @@ from .summary import Summary, joined
 
 
 class SpaceSavingDesign(FrequentKeys):
-    _FAMILY = 8
     _INHERITS = True
 
     def _bounds(self, count: Any, error: Any, floor: int) -> tuple[Any, Any]:
@@ -30,7 +28,7 @@ class SpaceSavingDesign(FrequentKeys):
             "an error is out of range",
         )
 
-    def _merged(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
+    def _sum_of_states(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
         """Add the upper bounds and keep the highest.
 
         Each is the two floors plus what lies above them, so those kept still sum to at most the
@@ -47,7 +45,6 @@ class SpaceSavingDesign(FrequentKeys):
         return both.rows(ranking[: self.capacity])._replace(floor=floor)
 
 
-@exported
 class SpaceSaving(FrequentKernel, SpaceSavingDesign):
     """Find the most common keys of an insert-only stream in `capacity` counters, never too low.
 

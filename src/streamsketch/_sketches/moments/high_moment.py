@@ -9,7 +9,6 @@ import numpy as np
 from streamsketch._core.arguments import MAX_NBYTES, accuracy, real, size_for, whole
 from streamsketch._core.binary import Reader
 from streamsketch._core.counters import Counters, add_counters
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Real, Seed, Size
 from streamsketch._core.tails import row_risk
 
@@ -52,8 +51,6 @@ def _sizes(k: float, universe: int, epsilon: float, delta: float) -> tuple[int, 
 
 
 class HighMomentDesign(NormSketch):
-    _FAMILY = 17
-
     k = Real("Which moment is estimated.")
     universe = Size("The most keys with a non-zero net weight to plan for.", high=MAX_UNIVERSE)
     width = Size("Cells in each row.", high=2**30)
@@ -102,14 +99,13 @@ class HighMomentDesign(NormSketch):
         low, high = rows[(self.depth - 1) // 2] / self.k, rows[self.depth // 2] / self.k
         return (low[0] + high[0]) / 2, low[1], high[2]
 
-    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+    def _sum_of_states(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
         return add_counters(self, mine, theirs, sign)
 
     def _read(self, reader: Reader, total: Any) -> Counters:
         return reader.reals(2 * self.depth * self.width).reshape(self._shape)
 
 
-@exported
 class HighMomentSketch(HighMomentKernel, HighMomentDesign):
     """Estimate a frequency moment F_k, or the Lk norm, for k > 2, on streams with deletions.
 

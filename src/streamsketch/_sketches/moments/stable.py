@@ -13,7 +13,6 @@ from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, real, size_for
 from streamsketch._core.binary import Reader, require
 from streamsketch._core.counters import Counters
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.refusals import overflow
 from streamsketch._core.settings import Real, Seed, Size
 from streamsketch._core.tails import chi_square_ratio, modelled_risk, normal_margin
@@ -64,7 +63,6 @@ def root_mean_square(values: Counters) -> float:
 
 
 class StableDesign(PointQueries, NormSketch):
-    _FAMILY = 16
     # Leaves room for the steps of an exact sum, and for a point query.
     _COUNTER_LIMIT = 2.0**1015
 
@@ -133,7 +131,7 @@ class StableDesign(PointQueries, NormSketch):
         margin = deviations * norm.upper * math.sqrt(_point_variance(share) / self.size)
         return between(value, value - margin, value + margin, confidence)
 
-    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+    def _sum_of_states(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
         with np.errstate(over="ignore", invalid="ignore"):
             high, left_out = _two_sum(mine[0], sign * theirs[0])
             merged = np.array(_two_sum(high, mine[1] + sign * theirs[1] + left_out))
@@ -148,7 +146,6 @@ class StableDesign(PointQueries, NormSketch):
         return state
 
 
-@exported
 class StableSketch(StableKernel, StableDesign):
     """Estimate an Lp norm for p up to 2, such as the L1 distance between two streams.
 

@@ -9,7 +9,6 @@ import numpy as np
 from streamsketch._core import records
 from streamsketch._core.arguments import fraction, real, whole
 from streamsketch._core.estimate import Estimate, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.tails import stricter
 from streamsketch._sketches.distinct.distinct_counter import DistinctCounter
 from streamsketch._sketches.frequency.count_sketch import CountSketch
@@ -106,15 +105,14 @@ class ProfileDesign(ProfileLayout):
         return plotting.draw(ax, frozen._snapshot().state, frozen.most_common(), confidence)
 
 
-class Top(FrequentKernel, TopDesign):
+class Top(FrequentKernel, TopDesign, public=False):
     pass
 
 
-class Level(FrequentKernel, LevelDesign):
+class Level(FrequentKernel, LevelDesign, public=False):
     pass
 
 
-@exported
 class Profile(ProfileKernel, ProfileDesign):
     """Read a column once, then ask for its distinct count, moments, entropy, top keys or joins.
 

@@ -42,7 +42,6 @@ class LevelDesign(TopDesign):
 
 
 class ProfileLayout(CountingSketch[ProfileState]):
-    _FAMILY = 18
     _FOR_DELETIONS = "CountSketch, TurnstileDistinct or TurnstileHeavyHitters"
     # The engine's classes for the distinct counter, Count-Sketch, level 0 and the other levels.
     _KINDS: ClassVar[tuple[type[Any], type[Any], type[Any], type[Any]]]
@@ -68,6 +67,10 @@ class ProfileLayout(CountingSketch[ProfileState]):
         """The sketches that the engine feeds. Hold the lock."""
 
     @property
+    def _order_free(self) -> bool:
+        return False
+
+    @property
     def _sample_size(self) -> int:
         return 4 * self.capacity
 
@@ -87,7 +90,7 @@ class ProfileLayout(CountingSketch[ProfileState]):
         plans = []
         for kind, settings in sizes:
             plans.append(kind.__new__(kind))
-            plans[-1]._settle({**settings, "seed": self.seed})
+            plans[-1]._accept_settings({**settings, "seed": self.seed})
         return plans
 
     def _new_parts(self, snapshots: Sequence[Snapshot[Any]] = ()) -> list[Any]:
@@ -101,9 +104,11 @@ class ProfileLayout(CountingSketch[ProfileState]):
     def _footprint(self) -> int:
         return int(sum(plan._footprint() for plan in self._plans())) + 16 * self._sample_slots
 
-    def _merged(self, mine: ProfileState, theirs: ProfileState, sign: int) -> ProfileState:
+    def _sum_of_states(self, mine: ProfileState, theirs: ProfileState, sign: int) -> ProfileState:
         parts = [
-            Snapshot(first.total + second.total, 0, plan._merged(first.state, second.state, sign))
+            Snapshot(
+                first.total + second.total, 0, plan._sum_of_states(first.state, second.state, sign)
+            )
             for plan, first, second in zip(self._plans(), mine.parts, theirs.parts, strict=True)
         ]
         return ProfileState(parts, merge_samples(mine.sample, theirs.sample, self._sample_size))

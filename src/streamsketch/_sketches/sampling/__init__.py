@@ -1,1 +1,4 @@
 """Sketches that sample the stream."""
+
+from .ams_sampler import AMSSampler as AMSSampler
+from .reservoir import Reservoir as Reservoir

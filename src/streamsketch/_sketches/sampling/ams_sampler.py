@@ -15,7 +15,6 @@ from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, real
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.errors import UnsupportedOperationError
 from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 from streamsketch._core.tails import modelled_risk, normal_margin
 
@@ -87,7 +86,6 @@ def _entropy_steps(counts: Floats, total: float) -> Floats:
 
 
 class AMSSamplerDesign(Sampler[Samples]):
-    _FAMILY = 5
     _FOR_DELETIONS = "StableSketch or HighMomentSketch"
     _State = Samples
 
@@ -187,14 +185,14 @@ class AMSSamplerDesign(Sampler[Samples]):
         steps = np.array([float(value(owner, r) - value(owner, r - 1)) for owner, r in pairs])
         return _mean(steps, [0.0, 2 * float(steps[0])], total, confidence)
 
-    def _combine(self, other: object, sign: int) -> NoReturn:
+    def _merge_in(self, other: object, sign: int) -> NoReturn:
         raise UnsupportedOperationError(
             "AMSSampler sketches cannot be merged: a sample needs the count of its key in the rest "
             "of the stream, and the other sketch did not keep it; use Profile, which merges"
         )
 
-    def _merged(self, mine: Samples, theirs: Samples, sign: int) -> NoReturn:
-        self._combine(theirs, sign)
+    def _sum_of_states(self, mine: Samples, theirs: Samples, sign: int) -> NoReturn:
+        self._merge_in(theirs, sign)
 
     def _write(self, writer: Writer, state: Samples) -> None:
         writer.word(state.generator)
@@ -221,7 +219,6 @@ class AMSSamplerDesign(Sampler[Samples]):
         return Samples(keys, owners, counts, generator, next_move)
 
 
-@exported
 class AMSSampler(AMSSamplerKernel, AMSSamplerDesign):
     """Estimate any moment, the entropy, or your own sum over the keys' counts, chosen afterwards.
 

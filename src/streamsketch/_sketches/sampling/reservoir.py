@@ -12,7 +12,6 @@ from streamsketch._core import records
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.errors import IncompatibleSketchError
-from streamsketch._core.naming import exported
 from streamsketch._core.randomness import Generator
 from streamsketch._core.settings import Size
 from streamsketch._core.sketch import Sketch
@@ -64,7 +63,6 @@ def _size_of(items: list[Any]) -> int:
 
 
 class ReservoirDesign(Sampler[Sample]):
-    _FAMILY = 4
     _FOR_DELETIONS = "L0Sampler"
     _State = Sample
 
@@ -104,19 +102,21 @@ class ReservoirDesign(Sampler[Sample]):
         """
         return [item for _, _, item in self._snapshot().state.kept]
 
-    def _combine(self, other: Sketch[Sample], sign: int) -> None:
+    def _merge_in(self, other: Sketch[Sample], sign: int) -> None:
         self._check_compatible(other, "merge", ignore=("seed",))
         first, second = self._both_locks(other)
         with first, second:
-            total = self._combined_total(other, sign)
+            total = self._sum_of_totals(other, sign)
             mine, theirs = self._export(), other._export()
             if other is self:
                 self._restore(total, 0, self._doubled(mine))
             elif theirs.kept:
                 seeds = tuple({other._settings["seed"], *theirs.merged_seeds})
-                self._restore(total, 0, self._merged(mine, theirs._replace(merged_seeds=seeds), 1))
+                self._restore(
+                    total, 0, self._sum_of_states(mine, theirs._replace(merged_seeds=seeds), 1)
+                )
 
-    def _merged(self, mine: Sample, theirs: Sample, sign: int) -> Sample:
+    def _sum_of_states(self, mine: Sample, theirs: Sample, sign: int) -> Sample:
         seeds = {*mine.merged_seeds, *theirs.merged_seeds} - {self.seed}
         remembered = tuple(sorted(seeds)[:REMEMBERED_SEEDS])
         if not mine.kept:
@@ -201,7 +201,6 @@ class ReservoirDesign(Sampler[Sample]):
         return image == other_image and all(map(_same_item, items, other_items))
 
 
-@exported
 class Reservoir(ReservoirKernel, ReservoirDesign):
     """Keep a random sample of `size` items from a stream of unknown length.
 

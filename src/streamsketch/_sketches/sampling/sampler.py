@@ -16,6 +16,10 @@ class Sampler(CountingSketch[State]):
 
     _unseeded = False
 
+    @property
+    def _order_free(self) -> bool:
+        return False
+
     def _blank(self) -> Self:
         blank = super()._blank()
         blank._unseeded = self._unseeded

@@ -114,7 +114,7 @@ class Peeling(Recovering[Cells]):
             )
         return found, complete
 
-    def _merged(self, mine: Cells, theirs: Cells, sign: int) -> Cells:
+    def _sum_of_states(self, mine: Cells, theirs: Cells, sign: int) -> Cells:
         if sign > 0:
             mine += theirs
             mine[..., 1] += mine[..., 0] < theirs[..., 0]

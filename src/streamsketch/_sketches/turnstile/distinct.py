@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.estimate import Estimate, exact
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Seed, Size
 from streamsketch._core.sketch import Linear
 from streamsketch._core.tails import normal_margin
@@ -50,8 +49,6 @@ def prime_for(seed: int) -> int:
 
 
 class TurnstileDistinctDesign(Linear[Residues]):
-    _FAMILY = 12
-
     width = Size("Cells at each level of subsampling.", high=2**26)
     seed = Seed()
 
@@ -87,7 +84,7 @@ class TurnstileDistinctDesign(Linear[Residues]):
         occupied = np.count_nonzero(self._snapshot().state, axis=1).tolist()
         return estimate_count(occupied, self.width, confidence) if any(occupied) else exact(0)
 
-    def _merged(self, mine: Residues, theirs: Residues, sign: int) -> Residues:
+    def _sum_of_states(self, mine: Residues, theirs: Residues, sign: int) -> Residues:
         prime = np.uint64(self._prime)
         # Subtracting cannot lose a carry, so a sum subtracts the negative.
         taken = prime - theirs if sign > 0 else theirs
@@ -102,7 +99,6 @@ class TurnstileDistinctDesign(Linear[Residues]):
         return cells.reshape(self._shape)
 
 
-@exported
 class TurnstileDistinct(TurnstileDistinctKernel, TurnstileDistinctDesign):
     """Estimate how many keys have a net weight that is not zero, on streams with deletions.
 

@@ -13,7 +13,6 @@ from streamsketch._core.arguments import DEFAULT_DELTA, fraction, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.counters import Counters, add_counters
 from streamsketch._core.errors import RecoveryError
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 from streamsketch._sketches.heavy_hitters.heavy_hitter import HeavyHitter
 
@@ -32,8 +31,6 @@ class NegativeWeightError(RecoveryError, ValueError):
 
 
 class TurnstileHeavyHittersDesign(Recovering[Counters]):
-    _FAMILY = 15
-
     phi = Fraction("Keys with at least this share of the norm are reported.")
     norm = Size("Which norm: 1 or 2.", high=2)
     epsilon = Fraction("Keys with less than ``phi - epsilon`` of the norm are not reported.")
@@ -186,7 +183,7 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
                 return None
         return key if self._word_of(records.encode_item(key)) == word else None
 
-    def _merged(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
+    def _sum_of_states(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
         return add_counters(self, mine, theirs, sign)
 
     def _write(self, writer: Writer, state: Counters) -> None:
@@ -202,7 +199,6 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
         return table
 
 
-@exported
 class TurnstileHeavyHitters(BitCountersKernel, TurnstileHeavyHittersDesign):
     """Find the keys with the largest net weights, on streams with deletions.
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from streamsketch._core.arguments import DEFAULT_DELTA
 from streamsketch._core.errors import RecoveryError
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 
 from .cells import Peeling, surprise
@@ -19,8 +18,6 @@ _KEY_BITS = 48
 
 
 class L0SamplerDesign(Peeling):
-    _FAMILY = 13
-
     samples = Size("The most keys that a sample has.")
 
     def __init__(
@@ -69,7 +66,6 @@ class L0SamplerDesign(Peeling):
         return [(key, weight) for _, key, weight in found[: self.samples]]
 
 
-@exported
 class L0Sampler(PeelingKernel, L0SamplerDesign):
     """Draw keys uniformly from those whose net weight is not zero, with their exact weights.
 

@@ -30,8 +30,8 @@ class Recovering(Linear[State], CountingSketch[State]):
     max_key_bytes = Size("The longest str or bytes key; 0 for integers only.", 0, 2**16 - 1)
     seed = Seed()
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
+    def __init_subclass__(cls, *, public: bool = True) -> None:
+        super().__init_subclass__(public=public)
         # A sketch's own settings are shown and stored before these three.
         shared = vars(Recovering)
         cls._FIELDS = dict(sorted(cls._FIELDS.items(), key=lambda field: field[0] in shared))

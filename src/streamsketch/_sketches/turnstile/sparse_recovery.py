@@ -6,7 +6,6 @@ from typing import Any
 
 from streamsketch._core.arguments import DEFAULT_DELTA
 from streamsketch._core.errors import RecoveryError
-from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 
 from .cells import Peeling
@@ -14,8 +13,6 @@ from .kernels.peeling import PeelingKernel
 
 
 class SparseRecoveryDesign(Peeling):
-    _FAMILY = 14
-
     capacity = Size("The most surviving keys that can be given back.")
 
     def __init__(
@@ -60,7 +57,6 @@ class SparseRecoveryDesign(Peeling):
         return {key: weights[key] for keys in ordered for key in keys}
 
 
-@exported
 class SparseRecovery(PeelingKernel, SparseRecoveryDesign):
     """Give back every surviving key and its exact net weight, if there are at most `capacity`.
 
