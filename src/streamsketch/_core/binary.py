@@ -69,27 +69,35 @@ class Writer:
 class Reader:
     """The inverse of `Writer`. It checks each length against the bytes left before it allocates."""
 
-    def __init__(self, data: bytes | memoryview) -> None:
-        self._data = data
-        self.position = 0
+    def __init__(self, data: bytes, position: int = 0, end: int | None = None) -> None:
+        self.data = data
+        self.position = position
+        self.end = len(data) if end is None else end
 
     @property
     def left(self) -> int:
-        return len(self._data) - self.position
+        return self.end - self.position
 
     def since(self, start: int) -> bytes:
-        return bytes(self._data[start : self.position])
+        return self.data[start : self.position]
 
-    def _take(self, size: int) -> bytes | memoryview:
-        require(size <= self.left, "it ends too soon")
-        self.position += size
-        return self._data[self.position - size : self.position]
+    def _skip(self, size: int) -> int:
+        """Move past `size` bytes, and give where they start."""
+        start = self.position
+        if size > self.end - start:
+            require(False, "it ends too soon")
+        self.position = start + size
+        return start
+
+    def _take(self, size: int) -> memoryview:
+        start = self._skip(size)
+        return memoryview(self.data)[start : start + size]
 
     def raw(self, size: int) -> bytes:
-        return bytes(self._take(size))
+        return self.since(self._skip(size))
 
     def byte(self) -> int:
-        return self._take(1)[0]
+        return self.data[self._skip(1)]
 
     def unsigned(self, most: int = 2**64 - 1) -> int:
         value = shift = 0

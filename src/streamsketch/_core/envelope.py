@@ -17,8 +17,12 @@ _HEADER = struct.Struct("<4sHBB")
 _CHECKSUM = struct.Struct("<I")
 
 
+def header(family: int) -> bytes:
+    return _HEADER.pack(MAGIC, FORMAT_VERSION, HASH_SCHEME, family)
+
+
 def seal(family: int, payload: list[bytes]) -> bytes:
-    parts = [_HEADER.pack(MAGIC, FORMAT_VERSION, HASH_SCHEME, family), *payload]
+    parts = [header(family), *payload]
     checksum = 0
     for part in parts:
         checksum = zlib.crc32(part, checksum)
@@ -49,7 +53,7 @@ def unseal(data: bytes) -> tuple[int, Reader]:
     elif 0 in (version, scheme, family):
         raise CorruptSketchError("the stored sketch is invalid: its header has a zero field")
     else:
-        return family, Reader(body[_HEADER.size :])
+        return family, Reader(data, _HEADER.size, len(body))
     raise CorruptSketchError(
         f"the stored sketch {'' if intact else 'is damaged, or '}was written by a newer version "
         f"of streamsketch ({unknown}); upgrade streamsketch to read it"

@@ -30,6 +30,7 @@ class Fault(enum.IntEnum):
     KEY_NOT_RECOVERABLE = 10
     OVERFLOW = 11
     NO_MEMORY = 12
+    NOT_AN_AMOUNT = 13
 
 
 def parse_weight(weight: Any, real: bool) -> int | float | Fault:
@@ -70,6 +71,13 @@ def too_many_weights(position: int) -> ValueError:
     return ValueError(f"keys and weights differ in length: the keys end at position {position}")
 
 
+def frozen(sketch: object) -> TypeError:
+    return TypeError(
+        f"this {type(sketch).__name__} is a read-only copy of one group's sketch; change the "
+        "group through the Grouped's add, update or merge_stored, or call copy() for your own"
+    )
+
+
 def overflow(sketch: Any) -> OverflowError:
     name = type(sketch).__name__
     if sketch._real:
@@ -86,6 +94,10 @@ def unreadable_key(fault: int, position: int | None = None) -> Exception:
         error = MemoryError("no memory is left for a key")
     elif fault == Fault.KEY_OUT_OF_RANGE:
         error = times.out_of_range()
+    elif fault == Fault.NOT_AN_AMOUNT:
+        error = TypeError(
+            "a value must be a number, a date, a datetime or a duration; convert it first"
+        )
     else:
         error = ValueError("the column is malformed, or was changed while it was being read")
     add_position(error, position)

@@ -10,25 +10,31 @@ from .catalog import CATALOG
 _STATE_METHODS = ("_export", "_import", "_sum_of_states", "_write", "_read")
 
 
-def _lacks(kind: type[Any], name: str) -> bool:
-    member = getattr(kind, name, None)
-    return member is None or getattr(member, "__isabstractmethod__", False)
+def _is_abstract(kind: type[Any], name: str) -> bool:
+    return bool(getattr(getattr(kind, name, None), "__isabstractmethod__", False))
 
 
-def register(kind: type[Any]) -> None:
+def _lacking(kind: type[Any], base: type[Any]) -> list[str]:
+    names = [name for name in dir(kind) if _is_abstract(kind, name)]
+    if not hasattr(kind, "_merge_struct"):
+        names += [
+            name
+            for name in _STATE_METHODS
+            if getattr(kind, name, None) is getattr(base, name, None)
+        ]
+    return names
+
+
+def register(kind: type[Any], base: type[Any]) -> None:
     """Give a class that joins an engine to a design its code and its public address."""
-    if not kind.__module__.startswith("streamsketch.") or _lacks(kind, "update"):
+    if not kind.__module__.startswith("streamsketch.") or _is_abstract(kind, "update"):
         return
     entry = CATALOG.get(kind.__name__)
     if entry is None or not entry.code:
         raise TypeError(
             f"{kind.__name__} has no family code; give it the next one in _core/catalog.py"
         )
-    needed = {name for name in dir(kind) if getattr(kind, name, None) is not None}
-    needed.update(_STATE_METHODS)
-    if hasattr(kind, "_merge_struct"):
-        needed.difference_update(_STATE_METHODS)
-    if lacking := sorted(name for name in needed if _lacks(kind, name)):
+    if lacking := _lacking(kind, base):
         raise TypeError(
             f"{kind.__name__} lacks {', '.join(lacking)}; docs/architecture.md says what each does"
         )

@@ -43,7 +43,7 @@ class Sketch(Configured, Generic[State]):
         """`public` is False for a base that has an engine, and for a part of another sketch."""
         super().__init_subclass__()
         if public:
-            register(cls)
+            register(cls, Sketch)
 
     # The engine provides these, and `_allocate`.
 
@@ -58,10 +58,6 @@ class Sketch(Configured, Generic[State]):
     @property
     @abstractmethod
     def _missing(self) -> int: ...
-
-    @abstractmethod
-    def _export(self) -> State:
-        """A copy of the state, in a form that depends on the stream alone. Hold the lock."""
 
     @abstractmethod
     def _restore(self, total: Any, missing: int, state: State) -> None:
@@ -80,18 +76,29 @@ class Sketch(Configured, Generic[State]):
     @abstractmethod
     def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None: ...
 
-    # The design provides these, and `_footprint`.
-
     @abstractmethod
-    def _write(self, writer: Writer, state: State) -> None: ...
+    def _freeze(self) -> None:
+        """Refuse every change from now on."""
 
-    @abstractmethod
+    # A `StructKernel` needs none of the next four. Otherwise the engine provides `_export`, and
+    # the design the rest.
+
+    def _export(self) -> State:
+        """A copy of the state, in a form that depends on the stream alone. Hold the lock."""
+        raise NotImplementedError
+
+    def _write(self, writer: Writer, state: State) -> None:
+        raise NotImplementedError
+
     def _read(self, reader: Reader, total: Any) -> State:
         """The inverse of `_write`, which must `require` every invariant of the state."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _sum_of_states(self, mine: State, theirs: State, sign: int) -> State:
         """The state of both streams, the second times `sign`. It may reuse either argument."""
+        raise NotImplementedError
+
+    # Every design provides this, and `_footprint`.
 
     @property
     @abstractmethod
@@ -127,11 +134,19 @@ class Sketch(Configured, Generic[State]):
         with self._lock:
             return Snapshot(self._total, self._missing, self._export())
 
+    def _backup(self) -> Any:
+        """A copy of all that has been counted, for one call of `_revert`. Hold the lock."""
+        return self._snapshot()
+
+    def _revert(self, backup: Any) -> None:
+        """Take over a backup of this sketch or of one with its settings. Hold the lock."""
+        self._restore(*backup)
+
     def copy(self) -> Self:
         """An independent sketch in the same state."""
         with self._lock:
             clone = self._blank()
-            clone._restore(*self._snapshot())
+            clone._revert(self._backup())
         vars(clone).update(self._user_attributes())
         return clone
 
@@ -142,7 +157,7 @@ class Sketch(Configured, Generic[State]):
         """Forget every key. The settings stay."""
         self._check_idle()
         with self._lock:
-            self._restore(*self._cleared()._snapshot())
+            self._revert(self._cleared()._backup())
 
     def _cleared(self) -> Self:
         return self._blank()
@@ -252,6 +267,10 @@ class Sketch(Configured, Generic[State]):
                 f"the stored {self._signature()} needs {nbytes:,} bytes of memory, more than "
                 f"max_nbytes={max_nbytes:,}; pass a larger max_nbytes if you trust it"
             )
+        self._load_state(reader)
+
+    def _load_state(self, reader: Reader) -> None:
+        """Allocate, and read all that follows the settings."""
         total = (reader.real if self._real else reader.signed)() if self._HAS_TOTAL else 0
         require(total >= 0 or self._deletions, "its total is negative")
         snapshot = self._read_snapshot(reader, total)

@@ -1,6 +1,6 @@
 # Adding up the repeated keys of a block, for linear kernels that touch many counters a key.
 
-from libc.stdint cimport int64_t, uint16_t, uint64_t
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from streamsketch._native.block cimport BLOCK, Block, Weight, row_of
@@ -16,7 +16,7 @@ cdef struct Coalesced:
     Block block
     uint64_t fingerprints[BLOCK]
     Weight weights[BLOCK]
-    uint16_t rows[BLOCK]
+    uint32_t rows[BLOCK]
 
 
 cdef inline const Block* coalesce(const Block* block, bint real, Coalesced* out) noexcept nogil:
@@ -44,7 +44,7 @@ cdef inline const Block* coalesce(const Block* block, bint real, Coalesced* out)
         if place < 0:
             out.fingerprints[distinct] = fingerprint
             out.weights[distinct] = (<const Weight*>block.weights)[i]
-            out.rows[distinct] = <uint16_t>row_of(block, i)
+            out.rows[distinct] = <uint32_t>row_of(block, i)
             distinct += 1
             slots[slot] = <uint16_t>distinct
         elif real:

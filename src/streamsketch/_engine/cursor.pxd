@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from streamsketch._native.block cimport BLOCK, Weight
 from streamsketch._native.mixing cimport Seeds
@@ -12,7 +12,7 @@ cdef struct Rows:
     Weight weights[BLOCK]
     uint8_t key_status[BLOCK]
     uint8_t weight_status[BLOCK]
-    uint16_t kept[BLOCK]
+    uint32_t kept[BLOCK]
 
 
 @cython.final

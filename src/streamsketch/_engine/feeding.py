@@ -82,11 +82,11 @@ def atomically(sketch: Any, work: Callable[[], Result]) -> Result:
     This is no context manager, because Ctrl-C can strike before one's ``__exit__`` has begun.
     """
     with sketch._lock:
-        backup = sketch._snapshot()
+        backup = sketch._backup()
         try:
             return work()
         except BaseException:
-            sketch._restore(*backup)
+            sketch._revert(backup)
             raise
 
 

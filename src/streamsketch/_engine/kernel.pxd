@@ -13,6 +13,7 @@ cdef class Kernel(Lookup):
     # What the sketch accepts, read from its class by `prepare`.
     cdef bint deletions
     cdef bint has_total
+    cdef bint frozen
     # Set these two before `prepare`, where they apply.
     # `absorb` calls `fetch_key`.
     cdef bint keeps_keys

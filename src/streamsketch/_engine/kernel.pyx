@@ -62,7 +62,7 @@ cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:
     cdef Staged staged
     cdef Stage stage
     cdef Block block
-    if kernel.lock is None or not kernel.lock.is_needless() or kernel.real:
+    if kernel.lock is None or not kernel.lock.is_needless() or kernel.real or kernel.frozen:
         return False
     if kernel.max_key_bytes >= 0 or kernel.mass + 1 >= kernel.mass_limit:
         return False
@@ -93,6 +93,8 @@ cdef class Kernel(Lookup):
 
     cdef Lock idle_lock(self):
         cdef Lock lock = self.ready_lock()
+        if self.frozen:
+            raise refusals.frozen(self)
         if lock.depth and lock.is_mine():
             raise RuntimeError(
                 f"cannot change this {type(self).__name__} from a finaliser or signal handler that "
@@ -343,6 +345,13 @@ cdef class Kernel(Lookup):
 
     def _check_idle(self):
         self.idle_lock()
+
+    def _freeze(self):
+        self.frozen = True
+
+    def _key_column(self, Column column not None):
+        """The column whose `hash_rows` gives the words that `absorb` takes."""
+        return column
 
     def _runs_python(self, Column keys not None):
         """Would `_feed` run Python code to read this column?"""

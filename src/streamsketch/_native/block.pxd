@@ -1,6 +1,6 @@
 # What a reader hands to a kernel.
 
-from libc.stdint cimport int64_t, uint16_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from .records cimport Buffer
 from .status cimport Status
@@ -35,8 +35,9 @@ cdef struct Block:
     # For `fetch_key` alone.
     Status (*fetch)(void* source, Py_ssize_t row, Buffer* out) noexcept nogil
     void* source
+    # Key i is at row `start + rows[i]` of `source`, or at `start + i` if `rows` is NULL.
     Py_ssize_t start
-    const uint16_t* rows
+    const uint32_t* rows
 
 
 cdef inline Py_ssize_t row_of(const Block* block, Py_ssize_t i) noexcept nogil:
@@ -46,3 +47,17 @@ cdef inline Py_ssize_t row_of(const Block* block, Py_ssize_t i) noexcept nogil:
 cdef inline Status fetch_key(const Block* block, Py_ssize_t i, Buffer* out) noexcept nogil:
     """Append the record of key `i`. For kernels that set `keeps_keys`, until they return."""
     return block.fetch(block.source, block.start + row_of(block, i), out)
+
+
+cdef inline Block part_of(const Block* block, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
+    """The block of `size` keys from key `first` on."""
+    cdef Block part = block[0]
+    part.size = size
+    part.fingerprints += first
+    part.weights += first
+    part.reals += first
+    if part.rows == NULL:
+        part.start += first
+    else:
+        part.rows += first
+    return part

@@ -20,6 +20,8 @@ cdef enum Tag:
     INSTANT = 9
     DURATION = 10
     UUID = 11
+    # `ss.NULL`, which stands for a missing value and has no payload.
+    NULL_KEY = 12
 
 cdef enum:
     MAX_NESTING = 32

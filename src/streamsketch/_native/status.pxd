@@ -13,3 +13,4 @@ cdef enum Status:
     KEY_NOT_RECOVERABLE = 10
     OVERFLOW = 11
     NO_MEMORY = 12
+    NOT_AN_AMOUNT = 13

@@ -16,7 +16,7 @@ from ._hashing import SignHash as SignHash
 
 
 def _references() -> dict[str, type]:
-    """For each sketch and projection in the catalog, the class of that name in its family's file."""
+    """For each sketch and projection in the catalog, its namesake in its family's file."""
     found = {}
     for name, entry in _catalog.CATALOG.items():
         compiled = _catalog.find(name)

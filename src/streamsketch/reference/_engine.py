@@ -88,6 +88,7 @@ class Twin(TwinLookup, Sketch[State], public=False):
         super()._allocate()
         self._sum: Any = 0.0 if self._real else 0
         self._skipped = self._changes = 0
+        self._frozen = False
 
     @abstractmethod
     def _count(self, key: Key, weight: Any) -> None:
@@ -118,7 +119,12 @@ class Twin(TwinLookup, Sketch[State], public=False):
         self._changes += 1
 
     def _check_idle(self) -> None:
-        """Python's own objects stay whole whatever interrupts them."""
+        # Python's own objects stay whole whatever interrupts them.
+        if self._frozen:
+            raise refusals.frozen(self)
+
+    def _freeze(self) -> None:
+        self._frozen = True
 
     def _user_attributes(self) -> dict[str, Any]:
         # A twin keeps its state in private attributes.
@@ -152,6 +158,7 @@ class Twin(TwinLookup, Sketch[State], public=False):
 
     def add(self, key: Any, weight: Any = 1) -> None:
         """Count one key `weight` times."""
+        self._check_idle()
         found, number = self._key(key), self._parsed(weight)
         with self._mutex:
             if found is None:
@@ -169,6 +176,7 @@ class Twin(TwinLookup, Sketch[State], public=False):
 
     def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None:
         """`add` each key in turn, on one thread."""
+        self._check_idle()
         worker_count(workers)
         with open_weighted(keys, weights, self._real) as (source, weighing):
             if source.batches is None:

@@ -30,6 +30,7 @@ class Reservoir(Twin[Sample], ReservoirDesign):
 
     def add(self, key: Any, weight: Any = 1) -> None:
         """Offer one item, which may be any object."""
+        self._check_idle()
         number = self._parsed(weight)
         if isinstance(number, refusals.Fault):
             raise refusals.refusal(self, number, weight)

@@ -25,6 +25,10 @@ cdef class Column:
                         uint64_t* out, uint8_t* status) noexcept nogil
     cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
                          uint8_t* status) noexcept nogil
+    # The same for rows as amounts: a number as its nearest double, a time or duration in seconds.
+    # Anything else has the status NOT_AN_AMOUNT, and NaN is MISSING.
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil
     # One row as a plain Python value; None for a null.
     cdef object value(self, Py_ssize_t row)
     # For a column that gives rows of `part`, or tuples that hold them.

@@ -7,6 +7,7 @@ other methods have defaults, which it overrides for speed.
 from libc.stdint cimport uint8_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
+from streamsketch._native.amounts cimport measure_record
 from streamsketch._native.block cimport Weight
 from streamsketch._native.mixing cimport Seeds
 from streamsketch._native.records cimport Buffer, close_buffer, fingerprint_record, open_buffer
@@ -46,6 +47,19 @@ cdef class Column:
     cdef void weigh_rows(self, Py_ssize_t start, Py_ssize_t count, bint real, Weight* out,
                          uint8_t* status) noexcept nogil:
         memset(status, WEIGHT_NOT_A_NUMBER, count)
+
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef Buffer buffer
+        open_buffer(&buffer)
+        for i in range(count):
+            buffer.size = 0
+            out[i] = 0
+            status[i] = self.encode(start + i, &buffer)
+            if status[i] == OK:
+                status[i] = measure_record(buffer.data, &out[i])
+        close_buffer(&buffer)
 
     cdef object value(self, Py_ssize_t row):
         cdef Buffer buffer

@@ -149,6 +149,17 @@ cdef class ChainedColumn(Parent):
             done += size
             j += 1
 
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t size, done = 0, j = self.piece_of(start)
+        while done < count:
+            size = min(count - done, self.ends[j + 1] - start - done)
+            (<Column>self.child[j]).measure_rows(
+                start + done + self.shifts[j], size, out + done, status + done
+            )
+            done += size
+            j += 1
+
     cdef object value(self, Py_ssize_t row):
         cdef Py_ssize_t j = self.piece_of(row)
         return (<Column>self.child[j]).value(row + self.shifts[j])
@@ -224,6 +235,11 @@ cdef class NullableColumn(Column):
                          uint8_t* status) noexcept nogil:
         self.inner.weigh_rows(start, count, real, out, status)
         self.mark(start, count, status, WEIGHT_MISSING)
+
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        self.inner.measure_rows(start, count, out, status)
+        self.mark(start, count, status, MISSING)
 
     cdef object value(self, Py_ssize_t row):
         return None if self.is_null(row) else self.inner.value(row)
