@@ -1,13 +1,16 @@
-"""Estimates, the amplifier and tail probabilities."""
+"""Estimates, the median of means and tail probabilities."""
 
 import json
+import math
 import pickle
+import statistics
 
 import pytest
 from scipy import stats
 
 import streamsketch as ss
 from streamsketch._core import tails
+from tests.support import spread
 
 
 def test_an_estimate_is_a_float_that_keeps_its_interval():
@@ -17,6 +20,38 @@ def test_an_estimate_is_a_float_that_keeps_its_interval():
         assert repr(pickle.loads(pickle.dumps(estimate, protocol))) == repr(estimate)
     with pytest.raises(AttributeError):
         estimate.lower = 0
+
+
+def test_an_estimate_without_bounds_claims_nothing():
+    assert spread(ss.Estimate(3)) == (3, -math.inf, math.inf, 1)
+    assert spread(ss.Estimate(3, upper=4)) == (3, -math.inf, 4, 1)
+
+
+def test_the_statistics_module_takes_estimates():
+    estimates = [ss.Estimate(value, 0, 9, 0.95) for value in (1, 2, 6)]
+    assert spread(statistics.mean(estimates))[:3] == (3, -math.inf, math.inf)
+    assert (statistics.variance(estimates), statistics.mean([*estimates, 7])) == (7, 4)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "spec", "text"),
+    [
+        ((1014334.2, 991643.1, 1037544.9), "", "1,014,334 (991,643 to 1,037,545)"),
+        ((0.5, 0.25, 0.75), ".0%", "50% (25% to 75%)"),
+        ((15.6123, 15.5871, 15.6402), "", "15.612 (15.587 to 15.640)"),
+        ((2.5, -1, 4), "", "2.50 (-1.00 to 4.00)"),
+        ((1.23456e30, 1.2e30, 1.3e30), "", "1.23e+30 (1.2e+30 to 1.3e+30)"),
+        ((1.23456e-9, 1.234e-9, 1.235e-9), "", "1.2346e-09 (1.234e-09 to 1.235e-09)"),
+        ((0, -1e308, 1e308), "", "0 (-1e+308 to 1e+308)"),
+        ((1234567, 1234567, 1234567), "", "1,234,567"),
+        ((1.5, 1.5, 1.5), "", "1.5"),
+        ((1234567.8, 0, math.inf), "", "1,234,568 (0 to inf)"),
+        ((math.inf, math.inf, math.inf), "", "inf"),
+        ((math.nan, math.nan, math.nan), "", "nan"),
+    ],
+)
+def test_describe(numbers, spec, text):
+    assert ss.Estimate(*numbers).describe(spec) == text
 
 
 def test_median_of_means():

@@ -7,6 +7,11 @@ from typing import Any
 
 from .naming import exported
 
+# `describe` writes numbers in full between these sizes, and with an exponent beyond them.
+SMALLEST_IN_FULL, LARGEST_IN_FULL = 1e-4, 1e15
+# With this many significant digits, any two floats look different.
+FLOAT_DIGITS = 17
+
 
 def _outwards(bound: float, away: float) -> float:
     """As a float that is still a bound, which past 2**53 the nearest one may not be."""
@@ -16,13 +21,30 @@ def _outwards(bound: float, away: float) -> float:
     return nearest
 
 
+def _readable_format(value: float, lower: float, upper: float) -> str:
+    """A format that shows three digits of the value, and two of the interval's width."""
+    numbers = [number for number in (value, lower, upper) if math.isfinite(number)]
+    size = max(map(abs, numbers), default=0)
+    if size < LARGEST_IN_FULL and all(number.is_integer() for number in numbers):
+        return ",.0f"
+    if not 0 < upper - lower < math.inf:
+        return ",.0f" if 1e5 <= size < LARGEST_IN_FULL else ",g"
+    first_place = math.floor(math.log10(size))
+    last_place = min(first_place - 2, math.floor(math.log10(upper - lower)) - 1)
+    if SMALLEST_IN_FULL <= size < LARGEST_IN_FULL:
+        return f",.{max(-last_place, 0)}f"
+    return f".{min(first_place - last_place + 1, FLOAT_DIGITS)}g"
+
+
 @exported
 class Estimate(float):
     """A float that knows how far off it may be.
 
     The true value lies between `lower` and `upper` with probability `confidence`. An exact answer
     has ``lower == upper``, and a bound that cannot fail has confidence 1. Arithmetic gives plain
-    floats.
+    floats. Bounds that are left out are unknown, and so infinite.
+
+    YAML, orjson and Spark do not take subclasses of float: give them ``float(estimate)``.
 
     Examples
     --------
@@ -31,6 +53,8 @@ class Estimate(float):
     Estimate(1000.0, lower=980.0, upper=1021.0, confidence=0.95)
     >>> rows / 4
     250.0
+    >>> rows.describe()
+    '1,000 (980 to 1,021)'
     """
 
     __slots__ = ("_confidence", "_lower", "_upper")
@@ -38,7 +62,13 @@ class Estimate(float):
     _lower: float
     _upper: float
 
-    def __new__(cls, value: float, lower: float, upper: float, confidence: float) -> Estimate:
+    def __new__(
+        cls,
+        value: float,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        confidence: float = 1.0,
+    ) -> Estimate:
         self = super().__new__(cls, value)
         self._lower, self._upper = _outwards(lower, -math.inf), _outwards(upper, math.inf)
         self._confidence = float(confidence)
@@ -58,6 +88,19 @@ class Estimate(float):
     def confidence(self) -> float:
         """The probability, over seeds, that the interval holds the true value."""
         return self._confidence
+
+    def describe(self, format_spec: str = "") -> str:
+        """The value with its interval, for people. An exact answer is the value alone.
+
+        `format_spec` formats each number, as in an f-string. Without one, the digits shown follow
+        the width of the interval.
+        """
+        numbers = float(self), self.lower, self.upper
+        spec = format_spec or _readable_format(*numbers)
+        value, lower, upper = (format(number, spec) for number in numbers)
+        if self.lower == self.upper or math.isnan(self):
+            return value
+        return f"{value} ({lower} to {upper})"
 
     def __repr__(self) -> str:
         return (
