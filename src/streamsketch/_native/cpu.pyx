@@ -1,19 +1,34 @@
 """The choice of instruction set, made once at import."""
 
-from .machine cimport cpu_has_avx2
+from .machine cimport AVX2, AVX512, Tier, best_tier
 
 import os
 
+# In the order of `Tier`.
+cdef tuple NAMES = ("baseline", "avx2", "avx512")
 
-cdef bint choose() except -1:
+
+cdef Tier choose() except *:
     wanted = os.environ.get("STREAMSKETCH_SIMD", "").strip().lower()
-    if wanted not in ("", "auto", "avx2", "baseline"):
-        raise ValueError(f"STREAMSKETCH_SIMD must be 'baseline', 'avx2' or unset, not {wanted!r}")
-    return wanted != "baseline" and cpu_has_avx2()
+    if wanted in ("", "auto"):
+        return best_tier()
+    if wanted not in NAMES:
+        raise ValueError(
+            f"STREAMSKETCH_SIMD must be 'baseline', 'avx2', 'avx512' or unset, not {wanted!r}"
+        )
+    cdef int ceiling = NAMES.index(wanted)
+    return <Tier>min(ceiling, <int>best_tier())
 
 
-use_avx2 = choose()
+tier = choose()
+use_avx2 = tier >= AVX2
+use_avx512 = tier >= AVX512
 
 
 def instruction_set():
-    return "avx2" if use_avx2 else "baseline"
+    return NAMES[<int>tier]
+
+
+def instruction_sets():
+    """Every instruction set that this build can use on this processor, lowest first."""
+    return NAMES[:<int>best_tier() + 1]

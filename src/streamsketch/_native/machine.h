@@ -1,5 +1,5 @@
 /* What differs between compilers and processors: wide multiplies, bit scans, prefetch, and the
- * attribute that compiles a function for AVX2 inside an otherwise portable build. */
+ * attributes that compile a function for AVX2 or AVX-512 inside an otherwise portable build. */
 #ifndef STREAMSKETCH_MACHINE_H
 #define STREAMSKETCH_MACHINE_H
 
@@ -10,26 +10,41 @@
 #error "streamsketch needs a little-endian processor"
 #endif
 
+/* The instruction sets that kernels are compiled for. Each includes those before it. */
+typedef enum { SS_TIER_BASELINE, SS_TIER_AVX2, SS_TIER_AVX512 } ss_tier;
+
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <cpuid.h>
 #define SS_HAS_AVX2 1
-#define SS_AVX2 __attribute__((target("avx2,fma,bmi,bmi2,lzcnt,popcnt"), flatten))
+#define SS_HAS_AVX512 1
+#define SS_AVX2_FEATURES "avx2,fma,bmi,bmi2,lzcnt,popcnt"
+#define SS_AVX512_FEATURES SS_AVX2_FEATURES ",avx512f,avx512dq,avx512cd,avx512bw,avx512vl"
+#define SS_AVX2 __attribute__((target(SS_AVX2_FEATURES), flatten))
+#define SS_AVX512 __attribute__((target(SS_AVX512_FEATURES), flatten))
 
-static inline int ss_cpu_has_avx2(void) {
-    unsigned a, b, c, d, xcr0;
-    const unsigned leaf1 = bit_FMA | bit_POPCNT | bit_OSXSAVE | bit_AVX;
-    const unsigned leaf7 = bit_BMI | bit_AVX2 | bit_BMI2;
-    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & leaf1) != leaf1) return 0;
-    /* The operating system must save the wide registers too. */
-    __asm__ volatile("xgetbv" : "=a"(xcr0), "=d"(d) : "c"(0));
-    if ((xcr0 & 6) != 6) return 0;
-    if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || (b & leaf7) != leaf7) return 0;
-    return __get_cpuid(0x80000001, &a, &b, &c, &d) && (c & bit_LZCNT);
+static inline ss_tier ss_best_tier(void) {
+    const unsigned avx2_leaf1 = bit_FMA | bit_POPCNT | bit_OSXSAVE | bit_AVX;
+    const unsigned avx2_leaf7 = bit_BMI | bit_AVX2 | bit_BMI2;
+    const unsigned avx512_leaf7 =
+        bit_AVX512F | bit_AVX512DQ | bit_AVX512CD | bit_AVX512BW | bit_AVX512VL;
+    /* The bits of XCR0 by which the operating system promises to save a tier's registers. */
+    const unsigned avx2_registers = 0x06, avx512_registers = 0xe6;
+    unsigned a, b, c, d, saved;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & avx2_leaf1) != avx2_leaf1) return SS_TIER_BASELINE;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if ((saved & avx2_registers) != avx2_registers) return SS_TIER_BASELINE;
+    if (!__get_cpuid(0x80000001, &a, &b, &c, &d) || !(c & bit_LZCNT)) return SS_TIER_BASELINE;
+    if (!__get_cpuid_count(7, 0, &a, &b, &c, &d)) return SS_TIER_BASELINE;
+    if ((b & avx2_leaf7) != avx2_leaf7) return SS_TIER_BASELINE;
+    if ((saved & avx512_registers) != avx512_registers) return SS_TIER_AVX2;
+    return (b & avx512_leaf7) == avx512_leaf7 ? SS_TIER_AVX512 : SS_TIER_AVX2;
 }
 #else
 #define SS_HAS_AVX2 0
+#define SS_HAS_AVX512 0
 #define SS_AVX2
-static inline int ss_cpu_has_avx2(void) { return 0; }
+#define SS_AVX512
+static inline ss_tier ss_best_tier(void) { return SS_TIER_BASELINE; }
 #endif
 
 #ifdef __GNUC__
