@@ -1,0 +1,6 @@
+from typing import Any
+
+from streamsketch._core.binary import Reader
+
+def read_records(reader: Reader, count: int, item: bool = False) -> list[bytes]: ...
+def decode_records(valid_records: list[bytes]) -> list[Any]: ...

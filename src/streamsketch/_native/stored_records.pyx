@@ -1,0 +1,297 @@
+"""Checking and decoding records in compiled code.
+
+`_core/records.py` is the authority. This module knows the common cases, and asks it about the rest.
+"""
+
+from cpython.datetime cimport import_datetime, timedelta_new
+from cpython.exc cimport PyErr_SetInterrupt
+from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.math cimport floor, isinf
+from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from .binary cimport (
+    Input,
+    bytes_left,
+    check_input,
+    is_sound,
+    open_input,
+    read_span,
+    read_unsigned,
+    require,
+    require_memory,
+)
+from .machine cimport load64
+from .records cimport (
+    BYTES,
+    DATE,
+    DATETIME,
+    DECIMAL,
+    DURATION,
+    FLOAT,
+    INSTANT,
+    INTEGER,
+    MAX_ITEMS,
+    MAX_NESTING,
+    NULL_KEY,
+    TEXT,
+    TUPLE,
+    UUID,
+    read_header,
+)
+
+import datetime
+
+from streamsketch._core import binary, errors, records
+
+import_datetime()
+
+cdef enum:
+    # The tag of a sampled item that is None.
+    NONE = 0
+    SECONDS_A_DAY = 86_400
+    # The days that `datetime.date` can hold, counted from 1970.
+    FIRST_DAY = -719_162
+    LAST_DAY = 2_932_896
+    # The highest power of five that an int64 holds.
+    MOST_FIVES = 27
+
+cdef uint64_t STORED_NAN = 0x7FF8000000000000ULL
+cdef uint64_t SECOND = 1_000_000_000_000_000_000ULL
+cdef uint64_t MICROSECOND = SECOND // 1_000_000
+cdef uint64_t NANOSECOND = SECOND // 1_000_000_000
+# An int64 of nanoseconds reaches a little further than this many seconds.
+cdef int64_t NANOSECOND_REACH = 9_000_000_000LL
+
+cdef object EPOCH_DATE = datetime.date(1970, 1, 1)
+cdef object EPOCH = datetime.datetime(1970, 1, 1)
+
+
+cdef bint is_utf8(const uint8_t* text, size_t size) noexcept nogil:
+    """In the shortest form. Surrogates count as code points like the rest."""
+    cdef size_t i = 0, following, _
+    cdef uint32_t point, least
+    while i < size:
+        point = text[i]
+        i += 1
+        if point < 0x80:
+            continue
+        if point < 0xC0 or point >= 0xF8:
+            return False
+        following = 1 + (point >= 0xE0) + (point >= 0xF0)
+        if following > size - i:
+            return False
+        least = 0x80 if following == 1 else 0x800 if following == 2 else 0x10000
+        point &= 0x3F >> following
+        for _ in range(following):
+            if text[i] & 0xC0 != 0x80:
+                return False
+            point = (point << 6) | (text[i] & 0x3F)
+            i += 1
+        if not least <= point <= 0x10FFFF:
+            return False
+    return True
+
+
+cdef inline double float_at(const uint8_t* payload) noexcept nogil:
+    cdef double value
+    memcpy(&value, payload, 8)
+    return value
+
+
+cdef inline bint is_fraction_or_infinite(double value) noexcept nogil:
+    return isinf(value) or (value == value and floor(value) != value)
+
+
+cdef inline bint is_shortest_integer(const uint8_t* payload, size_t size) noexcept nogil:
+    """Beyond eight bytes, the last must say more than the sign of the one before it."""
+    if size <= 8:
+        return size == 8
+    return payload[size - 1] != (255 if payload[size - 2] > 127 else 0)
+
+
+cdef bint is_plain_decimal(int64_t exponent, int64_t coefficient) noexcept nogil:
+    """Has it no trailing zero, and a value that no binary fraction equals?"""
+    cdef int64_t fives = 1, _
+    if not -MOST_FIVES <= exponent < 0:
+        return False
+    for _ in range(-exponent):
+        fives *= 5
+    return coefficient % 10 != 0 and coefficient % fives != 0
+
+
+cdef inline bint is_python_date(int64_t days) noexcept nogil:
+    return FIRST_DAY <= days <= LAST_DAY
+
+
+cdef inline bint is_python_time(int64_t seconds, uint64_t attoseconds) noexcept nogil:
+    return (
+        <int64_t>FIRST_DAY * SECONDS_A_DAY <= seconds < (<int64_t>LAST_DAY + 1) * SECONDS_A_DAY
+        and attoseconds < SECOND
+        and attoseconds % MICROSECOND == 0
+    )
+
+
+cdef inline bint is_nanosecond_time(int64_t seconds, uint64_t attoseconds) noexcept nogil:
+    return (
+        -NANOSECOND_REACH <= seconds <= NANOSECOND_REACH
+        and attoseconds < SECOND
+        and attoseconds % NANOSECOND == 0
+    )
+
+
+cdef inline bint is_common_key(uint8_t tag, const uint8_t* payload, size_t size) noexcept nogil:
+    """True only for a valid key. False leaves the question open."""
+    if tag == TEXT:
+        return is_utf8(payload, size)
+    if tag == INTEGER:
+        return is_shortest_integer(payload, size)
+    if tag == BYTES:
+        return True
+    if tag == FLOAT:
+        return size == 8 and is_fraction_or_infinite(float_at(payload))
+    if tag == DATE:
+        return size == 8 and is_python_date(load64(payload))
+    if tag == NULL_KEY:
+        return size == 0
+    if size != 16:
+        return False
+    if tag == DECIMAL:
+        return is_plain_decimal(load64(payload), load64(payload + 8))
+    if tag in (DATETIME, INSTANT, DURATION):
+        return (
+            is_python_time(load64(payload), load64(payload + 8))
+            or is_nanosecond_time(load64(payload), load64(payload + 8))
+        )
+    return tag == UUID
+
+
+cdef inline bint is_missing(uint8_t tag, const uint8_t* payload, size_t size) noexcept nogil:
+    if tag == FLOAT:
+        return size == 8 and load64(payload) == STORED_NAN
+    return tag == NONE and size == 0
+
+
+cdef void check_in_python(Input* data, const uint8_t* record) noexcept with gil:
+    """Check the record that ends where `data` stands."""
+    cdef bint is_valid = False
+    try:
+        records.read_record(binary.Reader((<const char*>record)[:data.next - record]))
+        is_valid = True
+    except errors.CorruptSketchError:
+        pass
+    except MemoryError:
+        require_memory(data, False)
+    except KeyboardInterrupt:
+        # Nothing can be raised from here, so have it raised again once Python code runs.
+        PyErr_SetInterrupt()
+    finally:
+        require(data, is_valid, "a stored key is malformed")
+
+
+cdef void check_next(Input* data, bint item, int depth, uint64_t* items_left) noexcept nogil:
+    cdef const uint8_t* record = read_span(data, 1, 1)
+    cdef uint64_t size = read_unsigned(data, UINT64_MAX)
+    cdef const uint8_t* payload
+    if not is_sound(data):
+        return
+    if record[0] == TUPLE:
+        if require(data, depth < MAX_NESTING and size <= items_left[0], "a tuple key is too large"):
+            items_left[0] -= size
+        while size and is_sound(data):
+            check_next(data, item, depth + 1, items_left)
+            size -= 1
+        return
+    payload = read_span(data, size, 1)
+    if payload == NULL or is_common_key(record[0], payload, size):
+        return
+    if is_missing(record[0], payload, size):
+        require(data, item, "a stored key is a missing value")
+    else:
+        check_in_python(data, record)
+
+
+cdef const uint8_t* read_record(Input* data, size_t* size, bint item) noexcept nogil:
+    cdef const uint8_t* record = data.next
+    cdef uint64_t items_left = MAX_ITEMS
+    check_next(data, item, 0, &items_left)
+    size[0] = data.next - record
+    return record if is_sound(data) else NULL
+
+
+cdef size_t record_size(const uint8_t* record) noexcept nogil:
+    cdef const uint8_t* position = record
+    cdef const uint8_t* payload
+    cdef size_t size, unread = 1
+    while unread:
+        unread -= 1
+        payload = read_header(position, &size)
+        if position[0] == TUPLE:
+            unread += size
+            position = payload
+        else:
+            position = payload + size
+    return position - record
+
+
+cdef object decode_datetime(int64_t seconds, uint64_t attoseconds):
+    # The two parts share the sign of `seconds`, which a timedelta sorts out.
+    return EPOCH + timedelta_new(
+        <int>(seconds // SECONDS_A_DAY),
+        <int>(seconds % SECONDS_A_DAY),
+        <int>(attoseconds // MICROSECOND),
+    )
+
+
+cdef tuple decode_items(const uint8_t* record, size_t count):
+    cdef size_t size, _
+    items = []
+    for _ in range(count):
+        size = record_size(record)
+        items.append(decode_record(record, size))
+        record += size
+    return tuple(items)
+
+
+cdef object decode_record(const uint8_t* record, size_t size):
+    cdef uint8_t tag = record[0]
+    cdef size_t length
+    cdef const uint8_t* payload = read_header(record, &length)
+    if tag == INTEGER and length == 8:
+        return <int64_t>load64(payload)
+    if tag == TEXT:
+        return PyUnicode_DecodeUTF8(<const char*>payload, length, "surrogatepass")
+    if tag == BYTES:
+        return (<const char*>payload)[:length]
+    if tag == FLOAT:
+        return float_at(payload)
+    if tag == TUPLE:
+        return decode_items(payload, length)
+    if tag == DATE and is_python_date(load64(payload)):
+        return EPOCH_DATE + timedelta_new(<int>load64(payload), 0, 0)
+    if tag == DATETIME and is_python_time(load64(payload), load64(payload + 8)):
+        return decode_datetime(load64(payload), load64(payload + 8))
+    return records.decode((<const char*>record)[:size])
+
+
+def read_records(reader, uint64_t count, bint item=False):
+    """The next `count` records of a `Reader`, each checked."""
+    cdef bytes stored = reader.data
+    cdef Py_ssize_t position = reader.position
+    cdef const uint8_t* record
+    cdef size_t size
+    cdef uint64_t _
+    cdef Input data
+    open_input(&data, <const uint8_t*>stored + position, reader.left)
+    found = []
+    for _ in range(count):
+        record = read_record(&data, &size, item)
+        check_input(&data)
+        found.append((<const char*>record)[:size])
+    reader.position = reader.end - bytes_left(&data)
+    return found
+
+
+def decode_records(list valid_records not None):
+    cdef bytes record
+    return [decode_record(record, len(record)) for record in valid_records]
