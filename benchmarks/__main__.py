@@ -9,6 +9,7 @@ import importlib.metadata
 import os
 import platform
 import re
+import time
 from pathlib import Path
 
 import streamsketch as ss
@@ -21,6 +22,9 @@ SUITES = [
     "sampling",
     "heavy_hitters",
     "distinct",
+    "groups",
+    "quantiles",
+    "life_cycle",
     "turnstile",
     "moments",
     "projection",
@@ -30,8 +34,8 @@ SUITES = [
     "accuracy",
 ]
 PACKAGES = (
-    "numpy zpds bounter datasketches sketch-oxide hazy crick polars pyarrow duckdb scikit-learn "
-    "fht-cpu"
+    "numpy zpds bounter datasketches sketch-oxide hazy crick polars pyarrow duckdb chdb "
+    "datafusion scikit-learn fht-cpu"
 )
 
 
@@ -73,11 +77,13 @@ def main() -> None:
     if options.write:
         publish("machine", machine())
     for name in options.suites or SUITES:
+        start = time.monotonic()
         suite = importlib.import_module(f"benchmarks.suites.{name}")
         report = Report(DOCS / "images" if options.write else None)
         suite.run(report)
         section = f"## {suite.TITLE}\n\n{report.markdown()}"
         print(f"\n{section}", flush=True)
+        print(f"\n{report.targets()}\n\n{name} took {time.monotonic() - start:.0f} s", flush=True)
         if options.write:
             publish(name, section)
 

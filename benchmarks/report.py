@@ -74,8 +74,10 @@ class Report:
         self.text(f"![{caption}]({self.images.name}/{name}.png)")
 
     def markdown(self) -> str:
-        blocks = list(self._blocks)
-        if self._targets:
-            rows = [target.row() for target in self._targets]
-            blocks.append(_table(["Target", "Goal", "Measured", "Result"], rows))
-        return "\n\n".join(blocks)
+        """What goes in the manual."""
+        return "\n\n".join(self._blocks)
+
+    def targets(self) -> str:
+        """What goes to the terminal alone."""
+        rows = [target.row() for target in self._targets]
+        return _table(["Target", "Goal", "Measured", "Result"], rows)
