@@ -1,3 +1,5 @@
+import pathlib
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,71 @@ def test_a_column_outlives_its_stream_and_serves_any_seed():
 def test_what_is_not_a_table_is_refused(value):
     with pytest.raises(TypeError, match="column"), open_table(value) as table:
         list(table.batches)
+
+
+@pytest.mark.parametrize("name", [*WHOLE, *STREAMED])
+def test_named_columns_come_in_order_and_no_other_is_read(name):
+    found = []
+    with open_table({**WHOLE, **STREAMED}[name](), ["word", "n", "word"]) as table:
+        for batch in table.batches:
+            assert [label for label, _ in batch.columns] == ["word", "n", "word"]
+            assert {column.length for _, column in batch.columns} == {batch.rows}
+            found += zip(*(values_of(column) for _, column in batch.columns), strict=True)
+    assert found == [("a", 1, "a"), ("b", 2, "b"), ("a", 1, "a")]
+
+
+@pytest.mark.parametrize("name", [*WHOLE, *STREAMED])
+def test_a_named_column_that_is_absent_or_unreadable_raises(name):
+    make = {**WHOLE, **STREAMED}[name]
+    with pytest.raises(KeyError) as caught, open_table(make(), ["n", "Word"]) as table:
+        list(table.batches)
+    assert isinstance(caught.value, ValueError)
+    assert str(caught.value) == "no column is named 'Word'; the table has 'n', 'odd', 'word'"
+    with pytest.raises(TypeError, match="'odd'"), open_table(make(), ["odd"]) as table:
+        list(table.batches)
+
+
+def rows_of(table, names):
+    with open_table(table, names) as opened:
+        batches = [[values_of(column) for _, column in batch.columns] for batch in opened.batches]
+    return [row for columns in batches for row in zip(*columns, strict=True)]
+
+
+def test_a_query_does_not_compute_the_columns_that_were_not_named(tmp_path):
+    pl, duckdb = pytest.importorskip("polars"), pytest.importorskip("duckdb")
+    query = pl.LazyFrame({"^a.*$": ["x"], "ab": [1]}).with_columns(bad=pl.lit("x").cast(pl.Int8))
+    assert rows_of(query, ["^a.*$"]) == [("x",)]
+    relation = duckdb.connect().sql("""select error('no') as bad, 1 as "a.b", 2 as "x""y" """)
+    assert rows_of(relation, ['x"y', "a.b"]) == [(2, 1)]
+
+
+def test_a_dataset_does_not_read_the_columns_that_were_not_named():
+    pa, datasets = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.dataset")
+    dataset = datasets.dataset(pa.table({"a.b": [1], "bad": ["x"]}))
+    schema = pa.schema({"a.b": pa.int64(), "bad": pa.string()})
+    assert rows_of(dataset.replace_schema(schema), ["a.b"]) == [(1,)]
+
+
+def test_a_repeated_name_is_ambiguous():
+    frame = pytest.importorskip("pandas").DataFrame([[1, 2, 3]], columns=["a", "a", "b"])
+    assert rows_of(frame, ["b"]) == [(3,)]
+    with pytest.raises(KeyError, match="2 columns are named 'a'"):
+        rows_of(frame, ["a"])
+
+
+def test_named_columns_must_be_of_one_length():
+    assert rows_of({"a": [1], "b": range(1), "c": [1, 2], "d": 7}, ["a", "b"]) == [(1, 0)]
+    with pytest.raises(ValueError, match="'a' has 1, 'c' has 2"):
+        rows_of({"a": [1], "c": np.arange(2)}, ["a", "c"])
+
+
+@pytest.mark.parametrize("names", [None, ["n"]])
+def test_a_mapping_is_no_column(names):
+    with pytest.raises(TypeError, match=r"'n' is a dict.*to_dict"):
+        rows_of({"n": {0: 10, 1: 20}}, names)
+
+
+@pytest.mark.parametrize("path", ["visits.csv", pathlib.Path("visits.parquet"), ["a.csv"]])
+def test_a_path_is_told_how_to_become_a_table(path):
+    with pytest.raises(TypeError, match=r"pl\.scan_csv, pl\.scan_parquet"):
+        rows_of(path, None)

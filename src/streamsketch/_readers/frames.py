@@ -10,28 +10,42 @@ from .arrays import SlicedColumn
 from .arrow import arrow_column, open_arrow, speaks_arrow
 from .columns.column import Column
 from .columns.composite_columns import TupleColumn
+from .lazy import started
 from .libraries import lineage
 
 
 def open_frame(container: Any, role: str) -> Column | Generator[Column] | None:
     """A column, a stream of columns, or None for a container of no such library."""
-    if (named := frame_columns(container)) is not None:
-        columns = [_named_column(name, series, role) for name, series in named]
-        return columns[0] if len(columns) == 1 else TupleColumn(columns, len(container))
+    if is_frame(container):
+        columns = [frame_column(container, place, role) for place in range(container.shape[1])]
+        return rows_of(columns, len(container))
     if is_series(container):
         return series_column(container, role)
     container = started(container)
     return open_arrow(container, role) if speaks_arrow(container) else None
 
 
-def frame_columns(container: Any) -> list[tuple[Hashable, Any]] | None:
-    """The named Series of a pandas or Polars DataFrame, whose own exports may copy."""
-    classes = lineage(container)
-    if "pandas.DataFrame" in classes:
-        return list(container.items())
-    if "polars.DataFrame" in classes:
-        return [(series.name, series) for series in container.get_columns()]
-    return None
+def rows_of(columns: list[Column], rows: int) -> Column:
+    """A table of one column gives its values, and any other its rows as tuples."""
+    return columns[0] if len(columns) == 1 else TupleColumn(columns, rows)
+
+
+def is_frame(container: Any) -> bool:
+    """Is it a pandas or Polars DataFrame? Those are read by Series, as their exports may copy."""
+    return not lineage(container).isdisjoint({"pandas.DataFrame", "polars.DataFrame"})
+
+
+def frame_column(frame: Any, place: int, role: str) -> Column:
+    is_pandas = "pandas.DataFrame" in lineage(frame)
+    series = frame.iloc[:, place] if is_pandas else frame.to_series(place)
+    try:
+        return series_column(series, role)
+    except TypeError as error:
+        raise naming_column(series.name, error) from None
+
+
+def naming_column(name: Hashable, error: TypeError) -> TypeError:
+    return error if f"column {name!r}" in str(error) else TypeError(f"in column {name!r}: {error}")
 
 
 def is_series(container: Any) -> bool:
@@ -45,27 +59,3 @@ def series_column(series: Any, role: str) -> Column:
     if "polars.Object" in lineage(series.dtype) or not speaks_arrow(series):
         return SlicedColumn(series)
     return arrow_column(series, role)
-
-
-def started(container: Any) -> Any:
-    """The stream of batches that a lazy query or a dataset gives; anything else as it is."""
-    classes = lineage(container)
-    if "polars.LazyFrame" in classes:
-        if any("polars.Object" in lineage(kind) for kind in container.collect_schema().values()):
-            raise TypeError("cannot stream a LazyFrame with an Object column; pass its collect()")
-        batches = container.collect_batches() if hasattr(container, "collect_batches") else None
-        if not speaks_arrow(batches):
-            raise TypeError("this Polars cannot stream a LazyFrame; pass its collect(), or upgrade")
-        return batches
-    if "pyarrow.Dataset" in classes:
-        return container.scanner().to_reader()
-    return container.to_reader() if "pyarrow.Scanner" in classes else container
-
-
-def _named_column(name: Hashable, series: Any, role: str) -> Column:
-    try:
-        return series_column(series, role)
-    except TypeError as error:
-        if f"column {name!r}" in str(error):
-            raise
-        raise TypeError(f"in column {name!r}: {error}") from None

@@ -3,124 +3,204 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
+import os
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import field_column
+from .arrays import SlicedColumn, field_column
 from .arrow import Export, chained, is_in_memory, speaks_arrow
 from .arrow_parts import Array
 from .arrow_types import Reader
 from .columns.column import Column
-from .frames import frame_columns, is_series, series_column, started
+from .frames import frame_column, is_frame, is_series, naming_column
+from .lazy import selectable_names, started
+from .names import place_of
 from .sources import is_container, open_source
 
 
 class Batch(NamedTuple):
-    """`columns` pairs each name with what `update` takes, or the error that says why it cannot.
+    """Some rows of a table, as pairs of a name and a column. Names may repeat, as a table's may.
 
-    Names may repeat, as a table's may. A column of Python objects can still fail in `update`.
-    `rows` is None only for a mapping of columns that have no length.
+    A column that was asked for is a `Column` of `rows` rows. Where none were asked for, each is
+    whatever `update` takes or the error that says why it cannot, and `rows` is None for a mapping
+    of columns that have no length. A column of Python objects can still fail in `update`.
     """
 
     columns: list[tuple[Hashable, Any]]
     rows: int | None
 
 
-class Table(NamedTuple):
+class OpenedTable(NamedTuple):
     """`rows` is None for a stream. A table with a schema gives at least one batch."""
 
     batches: Iterator[Batch]
     rows: int | None
 
 
-@contextlib.contextmanager
-def open_table(table: Any) -> Iterator[Table]:
+class Pick(NamedTuple):
+    """A column to read: where it stands, and what it holds, as `open_source` has it."""
+
+    place: int
+    role: str
+
+
+# Given the names of a table's columns, it picks those to read.
+Picker = Callable[[list[Hashable]], list[Pick]]
+
+
+class NotATableError(TypeError):
+    """A table was needed, and something else was given."""
+
+
+def open_table(
+    table: Any, names: Sequence[Hashable] | None = None, roles: Sequence[str] | None = None
+) -> contextlib.AbstractContextManager[OpenedTable]:
     """A frame, an Arrow stream, a mapping of columns, a structured array, or an iterable of those.
 
-    One that is all in memory is a single batch. Leaving the block lets go of a stream.
+    One that is all in memory is a single batch. Leaving the `with` block lets go of a stream.
+    With `names`, only those columns are read, in that order and from one run of a query, and one
+    that cannot be read raises. `roles` says what each holds, if not "keys".
     """
+    if names is None:
+        return open_picked(table, None)
+    wanted = list(zip(names, roles or ["keys"] * len(names), strict=True))
+    return open_picked(table, lambda found: [Pick(place_of(n, found), role) for n, role in wanted])
+
+
+@contextlib.contextmanager
+def open_picked(table: Any, picker: Picker | None) -> Iterator[OpenedTable]:
+    """`open_table`, for a caller that must see the names before it can choose."""
     with contextlib.ExitStack() as stack:
-        opened = _open(table, stack)
+        opened = _open(table, picker, stack)
         if opened is None:
             if not isinstance(table, Iterable) or isinstance(table, str | bytes):
                 raise _not_a_table(table)
-            opened = Table(stack.enter_context(contextlib.closing(_batches_of_each(table))), None)
+            batches = _batches_of_each(table, picker)
+            opened = OpenedTable(stack.enter_context(contextlib.closing(batches)), None)
         yield opened
 
 
-def _batches_of_each(tables: Iterable[Any]) -> Generator[Batch]:
+def _batches_of_each(tables: Iterable[Any], picker: Picker | None) -> Generator[Batch]:
     for table in tables:
         with contextlib.ExitStack() as stack:
-            opened = _open(table, stack)
+            opened = _open(table, picker, stack)
             if opened is None:
                 raise _not_a_table(table)
             yield from opened.batches
 
 
-def _open(table: Any, stack: contextlib.ExitStack) -> Table | None:
-    if (named := frame_columns(table)) is not None:
-        columns = [(name, _tried(series_column, series, "keys")) for name, series in named]
-        return _whole(Batch(columns, len(table)))
+def _open(table: Any, picker: Picker | None, stack: contextlib.ExitStack) -> OpenedTable | None:
+    if is_frame(table):
+        return _whole(_frame_batch(table, picker))
     if isinstance(table, np.ndarray) and table.dtype.names is not None and table.ndim == 1:
-        fields = [(name, _tried(field_column, table, name)) for name in table.dtype.names]
-        return _whole(Batch(list(fields), len(table)))
+        return _whole(_structured_batch(table, picker))
     if isinstance(table, Mapping):
-        return _whole(_mapped(table))
+        return _whole(_every_mapped(table) if picker is None else _picked_mapped(table, picker))
     if is_series(table) or (isinstance(table, np.ndarray) and table.dtype != object):
         raise _not_a_table(table)
-    if not speaks_arrow(table := started(table)):
-        return None
-    export = stack.enter_context(Export(table))
-    if export.field.format != "+s":
-        raise _not_a_table(table)
-    fields_read = [
-        (field.name, _tried(export.member_reader, index, "keys"))
-        for index, field in enumerate(export.field.children)
-    ]
-    if export.is_whole:
-        return _whole(_batch(fields_read, list(export)))
-    return Table(stack.enter_context(contextlib.closing(_streamed(fields_read, export))), None)
+    return _open_arrow(table, picker, stack)
 
 
-def _whole(batch: Batch) -> Table:
-    return Table(iter((batch,)), batch.rows)
+def _whole(batch: Batch) -> OpenedTable:
+    return OpenedTable(iter((batch,)), batch.rows)
 
 
-def _tried(make: Callable[..., Any], *arguments: Any) -> Any:
+def _picks(names: list[Hashable], picker: Picker | None) -> list[Pick]:
+    return [Pick(place, "keys") for place in range(len(names))] if picker is None else picker(names)
+
+
+def _made(picker: Picker | None, make: Callable[..., Any], *arguments: Any) -> Any:
+    """What `make` gives. Its error is raised for a column that was picked, and else given back."""
     try:
         return make(*arguments)
     except (TypeError, ValueError) as error:
+        if picker is not None:
+            raise
         # The traceback would keep the batch in memory for as long as the error is kept.
         error.__context__ = None
         return error.with_traceback(None)
 
 
-def _batch(readers: list[tuple[str, Reader | Exception]], arrays: list[Array]) -> Batch:
+def _frame_batch(frame: Any, picker: Picker | None) -> Batch:
+    names = list(frame.columns)
+    picks = _picks(names, picker)
+    columns = [(names[pick.place], _made(picker, frame_column, frame, *pick)) for pick in picks]
+    return Batch(columns, len(frame))
+
+
+def _structured_batch(array: Any, picker: Picker | None) -> Batch:
+    names = list(array.dtype.names)
+    picked = [names[pick.place] for pick in _picks(names, picker)]
+    return Batch([(name, _made(picker, field_column, array, name)) for name in picked], len(array))
+
+
+def _open_arrow(
+    table: Any, picker: Picker | None, stack: contextlib.ExitStack
+) -> OpenedTable | None:
+    picks = places = None
+    if picker is not None and (names := selectable_names(table)) is not None:
+        picks = picker(names)
+        places = sorted({pick.place for pick in picks})
+    if not speaks_arrow(stream := started(table, places or None)):
+        return None
+    export = stack.enter_context(Export(stream))
+    if export.field.format != "+s":
+        raise _not_a_table(table)
+    fields = export.field.children
+    if picks is None or places is None:
+        picks = _picks([field.name for field in fields], picker)
+    else:
+        picks = [Pick(places.index(place), role) for place, role in picks]
+    readers = [
+        (fields[pick.place].name, _made(picker, export.member_reader, *pick)) for pick in picks
+    ]
+    if export.is_whole:
+        return _whole(_arrow_batch(readers, list(export), picker))
+    batches = _arrow_batches(readers, export, picker)
+    return OpenedTable(stack.enter_context(contextlib.closing(batches)), None)
+
+
+def _arrow_batch(
+    readers: list[tuple[str, Reader | Exception]], arrays: list[Array], picker: Picker | None
+) -> Batch:
     columns: list[tuple[Hashable, Any]] = [
-        (name, read if isinstance(read, Exception) else _tried(chained, map(read, arrays)))
+        (name, read if isinstance(read, Exception) else _made(picker, chained, map(read, arrays)))
         for name, read in readers
     ]
     return Batch(columns, sum(array.length for array in arrays))
 
 
-def _streamed(readers: list[tuple[str, Reader | Exception]], export: Export) -> Generator[Batch]:
+def _arrow_batches(
+    readers: list[tuple[str, Reader | Exception]], export: Export, picker: Picker | None
+) -> Generator[Batch]:
     is_empty = True
     for array in export:
         is_empty = False
-        yield _batch(readers, [array])
+        yield _arrow_batch(readers, [array], picker)
     if is_empty:
-        yield _batch(readers, [])
+        yield _arrow_batch(readers, [], picker)
 
 
-def _mapped(table: Mapping[Hashable, Any]) -> Batch:
-    if table and not any(map(is_container, table.values())):
+def _check_mapped(columns: Mapping[Hashable, Any]) -> None:
+    if columns and not any(map(is_container, columns.values())):
         raise TypeError(
             "a mapping must hold a column under each name, not one value; "
             "gather rows into columns, as pandas.DataFrame(rows) does"
         )
-    columns = [(name, _tried(_opened_if_whole, values)) for name, values in table.items()]
+    for name, values in columns.items():
+        # `update` would take its keys for the rows, and its values for their weights.
+        if isinstance(values, Mapping):
+            raise TypeError(
+                f"column {name!r} is a {type(values).__name__}, not a sequence of rows; "
+                'pass its values(), the dataframe itself, or to_dict("list")'
+            )
+
+
+def _every_mapped(table: Mapping[Hashable, Any]) -> Batch:
+    _check_mapped(table)
+    columns = [(name, _made(None, _opened_if_whole, values)) for name, values in table.items()]
     lengths = [
         column.length if isinstance(column, Column) else len(column)
         for _, column in columns
@@ -138,9 +218,39 @@ def _opened_if_whole(values: Any) -> Any:
         return next(source.batches) if source.batches is not None else values
 
 
-def _not_a_table(value: object) -> TypeError:
-    return TypeError(
+def _picked_mapped(table: Mapping[Hashable, Any], picker: Picker) -> Batch:
+    names = list(table)
+    picks = [(names[place], role) for place, role in picker(names)]
+    containers = {name: table[name] for name, _ in picks}
+    _check_mapped(containers)
+    # By name, since an iterator can be read only once however often it is picked.
+    columns: dict[Hashable, Column] = {}
+    for name, role in picks:
+        if name not in columns:
+            columns[name] = _whole_column(name, containers[name], role)
+    lengths = {column.length for column in columns.values()}
+    if len(lengths) > 1:
+        each = ", ".join(f"{name!r} has {column.length:,}" for name, column in columns.items())
+        raise ValueError(f"the columns differ in length: {each}")
+    return Batch([(name, columns[name]) for name, _ in picks], max(lengths, default=0))
+
+
+def _whole_column(name: Hashable, values: Any, role: str) -> Column:
+    try:
+        with open_source(values, role, "a list that holds it") as source:
+            if source.batches is not None:
+                return chained(source.batches)
+            return SlicedColumn(values if type(values) in (tuple, range) else list(values))
+    except TypeError as error:
+        raise naming_column(name, error) from None
+
+
+def _not_a_table(value: object) -> NotATableError:
+    if isinstance(value, str | os.PathLike):
+        cure = "open a file first, with pl.scan_csv, pl.scan_parquet, duckdb.read_csv or the like"
+    else:
+        cure = 'for one column pass {"name": column}'
+    return NotATableError(
         "expected a table (a dataframe, an Arrow stream, a mapping of names to columns, a "
-        f"structured array, or an iterable of those), not {type(value).__name__}; "
-        'for one column pass {"name": column}'
+        f"structured array, or an iterable of those), not {type(value).__name__}; {cure}"
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Hashable, Iterator, Mapping
 from typing import Any
 
 from streamsketch._core.refusals import too_few_weights, too_many_weights
@@ -11,7 +11,10 @@ from streamsketch._core.refusals import too_few_weights, too_many_weights
 from .columns.column import Column
 from .columns.composite_columns import ChainedColumn
 from .columns.listed_columns import ListedWeights
-from .sources import Source, objects_of, open_source
+from .frames import is_frame, rows_of
+from .names import ColumnNameError, listed, place_of
+from .sources import Source, is_container, objects_of, open_source
+from .tables import Batch, NotATableError, Pick, open_picked
 
 _END = object()
 
@@ -99,22 +102,88 @@ class ColumnWeights(Weights):
             raise too_many_weights(position)
 
 
-def _weights_of(source: Source, real: bool) -> Weights:
-    if source.batches is None or source.holds_objects:
-        return IteratedWeights(iter(source), real)
-    return ColumnWeights(source.batches, source.is_whole, real)
+class NamedWeights(Weights):
+    """A table's column `name`. Each batch of keys that `keys_of` gives brings its own weights."""
+
+    def __init__(self, name: Hashable, real: bool, role: str) -> None:
+        self._name = name
+        self._real = real
+        self._role = role
+        self._key_names: list[Hashable] | None = None
+        self._column = Column(0)
+
+    def pick(self, names: list[Hashable]) -> list[Pick]:
+        """The columns of the key, and after them the weights."""
+        weighing = place_of(self._name, names)
+        others = [place for place in range(len(names)) if place != weighing]
+        if not others:
+            raise ValueError(f"weights={self._name!r} leaves the table no column for the keys")
+        key_names = [names[place] for place in others]
+        if self._key_names not in (None, key_names):
+            raise ColumnNameError(
+                f"the keys were {listed(self._key_names)}, but a later table has "
+                f"{listed(key_names)}; select the same columns from each"
+            )
+        self._key_names = key_names
+        return [*(Pick(place, self._role) for place in others), Pick(weighing, "weights")]
+
+    def keys_of(self, batches: Iterator[Batch]) -> Generator[Column]:
+        for batch in batches:
+            *columns, self._column = (column for _, column in batch.columns)
+            yield rows_of(columns, self._column.length)
+
+    def take(self, count: int) -> Column:
+        if self._column.holds_objects:
+            return ListedWeights(iter(objects_of(self._column)), count, self._real)
+        return self._column
+
+
+def open_weighted(
+    keys: Any, weights: Any, real: bool, role: str = "keys"
+) -> contextlib.AbstractContextManager[tuple[Source, Weights]]:
+    """Open both. `weights` is None, a container, or the name of a column of the table `keys`."""
+    if weights is not None and _is_name(weights, keys):
+        return _open_named(keys, weights, real, role)
+    return _open_paired(keys, weights, real, role)
+
+
+def _is_name(weights: Any, keys: Any) -> bool:
+    if isinstance(weights, str):
+        return True
+    # pandas names columns with numbers too. Any other number is a mistake for a column of them.
+    return is_frame(keys) and not is_container(weights) and weights in keys.columns
 
 
 @contextlib.contextmanager
-def open_weighted(keys: Any, weights: Any, real: bool) -> Iterator[tuple[Source, Weights]]:
-    """Open both. Lengths that are known to differ are refused before anything is read."""
+def _open_named(
+    table: Any, name: Hashable, real: bool, role: str
+) -> Iterator[tuple[Source, Weights]]:
+    weights = NamedWeights(name, real, role)
+    try:
+        with open_picked(table, weights.pick) as opened:
+            keys = weights.keys_of(opened.batches)
+            source = Source(stream=keys) if opened.rows is None else Source(column=next(keys))
+            with source:
+                yield source, weights
+    except NotATableError:
+        raise TypeError(
+            f"weights={name!r} names a column, but the keys are not a table; "
+            "pass a table, or an iterable, array or column of weights"
+        ) from None
+
+
+@contextlib.contextmanager
+def _open_paired(
+    keys: Any, weights: Any, real: bool, role: str
+) -> Iterator[tuple[Source, Weights]]:
+    """Lengths that are known to differ are refused before anything is read."""
     if isinstance(keys, Mapping):
         if weights is not None:
             raise ValueError("a mapping carries its own weights; pass weights=None, or list(keys)")
         keys, weights = keys.keys(), keys.values()
     elif isinstance(weights, Mapping):
         raise TypeError("weights must be in the order of the keys; pass a mapping as keys instead")
-    with open_source(keys, "keys", "add(key)") as source:
+    with open_source(keys, role, "add(key)") as source:
         if weights is None:
             yield source, Weights()
             return
@@ -124,3 +193,9 @@ def open_weighted(keys: Any, weights: Any, real: bool) -> Iterator[tuple[Source,
                     f"keys and weights differ in length ({source.length} and {weighing.length})"
                 )
             yield source, _weights_of(weighing, real)
+
+
+def _weights_of(source: Source, real: bool) -> Weights:
+    if source.batches is None or source.holds_objects:
+        return IteratedWeights(iter(source), real)
+    return ColumnWeights(source.batches, source.is_whole, real)

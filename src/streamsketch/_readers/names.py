@@ -1,0 +1,37 @@
+"""Finding a table's columns by name."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+from streamsketch._core.arguments import show
+
+# Enough to show any table that a person would read, and to keep a message on one screen.
+MOST_NAMES_LISTED = 60
+
+
+class ColumnNameError(KeyError, ValueError):
+    """A table has no column of some name, or more than one."""
+
+    def __str__(self) -> str:
+        # KeyError would print the message in quotes, with escapes.
+        return ValueError.__str__(self)
+
+
+def place_of(name: Hashable, names: Sequence[Hashable]) -> int:
+    """Where the one column of this name stands."""
+    # Unlike ==, a set gives a plain answer for pd.NA, and for a tuple beside a NumPy number.
+    places = [place for place, other in enumerate(names) if other in {name}]
+    if len(places) == 1:
+        return places[0]
+    if places:
+        problem = f"{len(places)} columns are named {show(name)}, so rename all but one"
+    else:
+        problem = f"no column is named {show(name)}"
+    raise ColumnNameError(f"{problem}; the table has {listed(names)}")
+
+
+def listed(names: Sequence[Hashable]) -> str:
+    text = ", ".join(map(show, names[:MOST_NAMES_LISTED])) or "no columns"
+    more = len(names) - MOST_NAMES_LISTED
+    return f"{text} and {more:,} more" if more > 0 else text
