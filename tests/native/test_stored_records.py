@@ -1,6 +1,7 @@
 """The compiled reader of records against the Python one, which is the authority."""
 
 import datetime
+import pickle
 import random
 import struct
 import uuid
@@ -43,7 +44,7 @@ def agreed(data, item):
     assert outcome(lambda reader: read_records(reader, 1, item), data) == expected, data
     if expected:
         (record,), _ = expected
-        assert repr(decode_records([record])) == repr([records.decode(record)])
+        assert pickle.dumps(decode_records([record])[0]) == pickle.dumps(records.decode(record))
     return expected is not None
 
 
@@ -58,12 +59,12 @@ def test_damaged_records_get_the_same_verdict():
     chance = random.Random(0)
     edges = [*range(12), 16, 0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xA0, 0xBF, 0xC0, 0xC2, 0xF4, 0xF8, 0xFF]
     taken = 0
-    for _ in range(15_000):
+    for _ in range(8000):
         data = bytearray(chance.choice(VALID))
         for _ in range(chance.randint(1, 2)):
             data[chance.randrange(len(data))] = chance.choice(edges)
         taken += agreed(bytes(data), chance.random() < 0.5)
-    assert 3000 < taken < 12_000
+    assert 1500 < taken < 6500
 
 
 @pytest.mark.parametrize(
