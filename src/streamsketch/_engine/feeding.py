@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -14,11 +15,20 @@ from streamsketch._readers.weighted import open_weighted
 from .lookup import SLICE_NS
 
 # The least work that is worth a thread, in nanoseconds.
-WORTH_A_THREAD = 150e3
+WORTH_A_THREAD_NS = 150e3
 # Threads take shares as they finish them, so that a slow or busy core does not hold up the rest.
 SHARES_PER_THREAD = 16
 # The most Python objects that are turned into records at once.
 MOST_LISTED = 1 << 17
+# Reading and hashing a row of a column takes a few nanoseconds, which a kernel's cost leaves out.
+READ_NS = 4
+# A backup copies about a byte a nanosecond, so these times are also sizes of a sketch in bytes.
+# One is always made for a batch that takes this many times as long, as it then adds only a tenth.
+BATCH_TO_BACKUP = 10
+# Turning a Python object into a record can take this long, where the type is not a common one.
+LISTING_NS = 256
+# A worker's sketch is cleared once and merged once, each at about a byte a nanosecond.
+WORKER_PASSES = 2
 
 Result = TypeVar("Result")
 
@@ -44,14 +54,17 @@ class Piece(NamedTuple):
                 self.position + skip,
             )
 
-    def feed(self, kernel: Any, rehearse: bool = False) -> float:
-        """Count the rows. A rehearsal only checks them, and gives their mass."""
-        mass: float = kernel._feed(*self, rehearse)
+    def feed(self, kernel: Any) -> None:
+        kernel._feed(*self, False)
+
+    def rehearse(self, kernel: Any) -> float:
+        """Raise any error in the rows without counting them, and give their mass."""
+        mass: float = kernel._feed(*self, True)
         return mass
 
     def feed_in_slices(self, kernel: Any) -> Iterator[None]:
         """Count the rows, with a pause for Ctrl-C after each slice."""
-        for piece in self.cut(int(SLICE_NS / (kernel._key_cost + 4)) + 1):
+        for piece in self.cut(int(SLICE_NS / (kernel._key_cost + READ_NS)) + 1):
             piece.feed(kernel)
             yield
 
@@ -68,7 +81,8 @@ def update(kernel: Any, keys: Any, weights: Any, workers: Any) -> None:
         else:
             for column in source.batches:
                 # The user's iterable of weights runs here, before the lock is taken.
-                batch = Piece(column, 0, column.length, weighing.take(column.length), 0, position)
+                taken = weighing.take(column.length)
+                batch = Piece(kernel._key_column(column), 0, column.length, taken, 0, position)
                 position += column.length
                 if source.is_whole:
                     weighing.finish(position)
@@ -95,32 +109,38 @@ def _count_batch(kernel: Any, batch: Piece, threads: int) -> None:
     if threads > 1 and _count_in_parallel(kernel, batch, threads):
         return
     with kernel._lock:
-        if sure := _made_sure(kernel, batch):
-            sure.feed(kernel)
+        if (infallible := _batch_if_infallible(kernel, batch)) is not None:
+            infallible.feed(kernel)
         else:
-            atomically(kernel, lambda: deque(batch.feed_in_slices(kernel), maxlen=0))
+            atomically(kernel, lambda: _feed_all(kernel, batch))
 
 
-def _made_sure(kernel: Any, batch: Piece) -> Piece | None:
+def _feed_all(kernel: Any, batch: Piece) -> None:
+    for _ in batch.feed_in_slices(kernel):
+        pass
+
+
+def _batch_if_infallible(kernel: Any, batch: Piece) -> Piece | None:
     """The batch, if it is sure to be counted in one step that is too short to need Ctrl-C.
 
     Otherwise it needs a backup of the sketch. Where that would cost more than reading the batch
     twice, it is read twice, and its errors are raised here.
     """
     rows = batch.stop
-    # Copying a byte takes about a nanosecond, and is given at most a tenth of the time.
-    nbytes = kernel._held_bytes()
-    if rows * kernel._key_cost > max(SLICE_NS, 10 * nbytes):
+    backup_ns = kernel._held_bytes()
+    if rows * kernel._key_cost > max(SLICE_NS, BATCH_TO_BACKUP * backup_ns):
         return None
     if kernel._runs_python(batch.keys):
         # Ctrl-C can interrupt that, so it must all be done before anything is counted.
-        if 256 * rows > nbytes or rows > MOST_LISTED:
+        if rows * LISTING_NS > backup_ns or rows > MOST_LISTED:
             return None
         batch = batch._replace(keys=kernel._listed(batch.keys.values(0, rows), batch.position))
     screened = kernel._key_limit is not None and not batch.keys.all_int64
     if batch.weights is None and not batch.keys.fallible and not screened:
         return batch if kernel._has_room(rows) else None
-    return batch if 4 * rows < nbytes and kernel._has_room(batch.feed(kernel, True)) else None
+    if rows * READ_NS >= backup_ns:
+        return None
+    return batch if kernel._has_room(batch.rehearse(kernel)) else None
 
 
 def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
@@ -131,13 +151,14 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
     """
     if not kernel._order_free or batch.keys.holds_objects:
         return False
-    overhead = WORTH_A_THREAD + 2 * kernel._held_bytes()
+    overhead = WORTH_A_THREAD_NS + WORKER_PASSES * kernel._held_bytes()
     threads = min(threads, int(batch.stop * kernel._key_cost / overhead), batch.stop)
     if threads < 2:
         return False
     parts = [kernel._blank() for _ in range(threads)]
+    queues = _split_for_threads(kernel, batch, threads)
     try:
-        run_threads(list(map(_feed_shares, _deal(kernel, batch, threads), parts)))
+        run_threads(list(map(_feed_shares, queues, parts)))
     except (TypeError, ValueError, OverflowError):
         return False
     with kernel._lock:
@@ -149,14 +170,16 @@ def _count_in_parallel(kernel: Any, batch: Piece, threads: int) -> bool:
     return True
 
 
-def _deal(kernel: Any, batch: Piece, threads: int) -> list[deque[Piece]]:
-    """The shares that each thread may take."""
-    rows = -(-batch.stop // threads)
+def _split_for_threads(kernel: Any, batch: Piece, threads: int) -> list[deque[Piece]]:
+    """The queue of shares that each thread takes from."""
+    rows = math.ceil(batch.stop / threads)
     if kernel._real:
         # Rounding depends on which rows are summed together, and should not vary between runs.
         return [deque([share]) for share in batch.cut(rows)]
-    rows = min(rows, max(rows // SHARES_PER_THREAD, int(WORTH_A_THREAD / kernel._key_cost)) + 1)
-    return [deque(batch.cut(rows))] * threads
+    fewest_rows = int(WORTH_A_THREAD_NS / kernel._key_cost)
+    share_rows = min(rows, max(rows // SHARES_PER_THREAD, fewest_rows) + 1)
+    common_queue = deque(batch.cut(share_rows))
+    return [common_queue] * threads
 
 
 def _feed_shares(shares: deque[Piece], kernel: Any) -> Iterator[None]:
