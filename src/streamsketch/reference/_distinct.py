@@ -10,6 +10,7 @@ from streamsketch._sketches.distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_li
 from streamsketch._sketches.distinct.bjkst import BJKSTDesign
 from streamsketch._sketches.distinct.distinct_counter import DistinctCounterDesign
 from streamsketch._sketches.distinct.flajolet_martin import FlajoletMartinDesign, Ranks
+from streamsketch._sketches.distinct.kernels.distinct_counter import estimate_bitmaps
 from streamsketch._sketches.distinct.level_sample import HASH_BITS, LevelSample
 
 from ._engine import Key, Twin
@@ -109,7 +110,11 @@ class DistinctCounter(Twin[Bitmaps], DistinctCounterDesign):
         return Bitmaps(self.precision, fingerprints, bytes(self._planes))
 
     def _import(self, state: Bitmaps) -> None:
-        self._settings = self._settings_for(state)
+        # A new dict, as copies share the old.
+        self._settings = {**self._settings, "precision": state.precision}
         self._exact, self._planes = set(), bytearray(state.planes)
         for fingerprint in state.fingerprints.tolist():
             self._offer(fingerprint)
+
+    def _estimate(self, margin: float) -> tuple[float, float, float, bool]:
+        return estimate_bitmaps(self._export(), margin)

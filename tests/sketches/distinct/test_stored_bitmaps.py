@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamsketch as ss
-from streamsketch._sketches.distinct.kernels.bit_planes import decode, encode, ones_by_plane
+from streamsketch._sketches.distinct.kernels.range_coder import decode, encode
 from tests.sketches.distinct.crafted import counter_with, drawn_counter, fed, image, words
 
 chances = st.lists(st.integers(0, 2**32 - 1), max_size=4)
@@ -60,8 +60,7 @@ def test_any_planes_come_back_under_any_model(chances, size, data):
     planes = bytes(data.draw(st.lists(byte, min_size=length, max_size=length)))
     code = encode(planes, size, chances)
     assert code == specified_code(planes, size, chances)
-    assert decode(code, size, chances) == planes
-    assert sum(ones_by_plane(planes, size)) == int.from_bytes(planes, "little").bit_count()
+    assert decode(code, size, chances) == (planes, True)
 
 
 @pytest.mark.parametrize(("byte", "chance"), [(255, 0), (0, 2**32 - 1), (85, 0)])
@@ -69,13 +68,31 @@ def test_the_least_likely_planes_fit(byte, chance):
     planes = bytes([byte]) * 100_000
     code = encode(planes, len(planes), [chance])
     assert len(code) >= 3 * len(planes)
-    assert decode(code, len(planes), [chance]) == planes
+    assert decode(code, len(planes), [chance]) == (planes, True)
 
 
 @settings(max_examples=150)
 @given(st.binary() | st.just(b"\xff" * 50), st.integers(1, 100), chances)
 def test_any_bytes_decode(code, size, chances):
-    assert len(decode(code, size, chances)) == size * len(chances)
+    planes, is_exact = decode(code, size, chances)
+    assert len(planes) == size * len(chances)
+    assert is_exact == (encode(planes, size, chances) == code)
+
+
+@pytest.mark.parametrize("size", [3, 300])
+@pytest.mark.parametrize("chance", [0.001, 0.05, 0.3, 0.5, 0.9, 0.999])
+def test_only_the_encoders_own_code_is_exact(size, chance):
+    rng = np.random.default_rng(size)
+    model = [int(chance * 2**32)] * 2
+    verdicts = set()
+    for _ in range(30):
+        code = encode(np.packbits(rng.random(16 * size) < chance).tobytes(), size, model)
+        nudged = [code[:-1] + bytes([(code[-1] + step) % 256]) for step in (-1, 0, 1, 2)]
+        for changed in (*nudged, code[:-1], code + b"\0", code + b"\1", b"\xff" * len(code)):
+            planes, is_exact = decode(changed, size, model)
+            assert is_exact == (encode(planes, size, model) == changed)
+            verdicts.add(is_exact)
+    assert verdicts == {True, False}
 
 
 @pytest.mark.parametrize(("count", "precision"), [(300, 12), (10**6, 9), (10**12, 4)])

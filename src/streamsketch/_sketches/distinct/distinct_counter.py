@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from abc import abstractmethod
 from typing import Any
 
-from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
 from streamsketch._core.binary import Reader, Writer
-from streamsketch._core.estimate import Estimate
+from streamsketch._core.estimate import Estimate, exact
 from streamsketch._core.settings import Size
-from streamsketch._core.tails import normal_margin
+from streamsketch._core.tails import modelled_risk, normal_margin
 
 from .base import SetSketch
-from .bitmap_codec import read_bitmaps, write_bitmaps
 from .bitmaps import MAX_PRECISION, MIN_PRECISION, TOP_LEVEL, Bitmaps, plane_size, union
-from .kernels.distinct_counter import DistinctCounterKernel
-from .likelihood import ERROR, estimate_count
+from .kernels.distinct_counter import DistinctCounterKernel, read_bitmaps, stored_bitmaps
+
+# The relative standard error of a large count, times the root of the number of bitmaps.
+ERROR = math.sqrt(6 * math.log(2)) / math.pi
+
+
+@functools.lru_cache(maxsize=64)
+def margin_for(confidence: float) -> float:
+    """How many standard errors an interval reaches to each side."""
+    return normal_margin(modelled_risk(confidence))
 
 
 def _precision_for(epsilon: float, delta: float) -> int:
@@ -51,12 +60,6 @@ class DistinctCounterDesign(SetSketch[Bitmaps]):
     def _footprint(self) -> int:
         return (TOP_LEVEL + 1) * plane_size(self.precision)
 
-    def _settings_for(self, state: Bitmaps) -> dict[str, Any]:
-        """What an engine's settings become when it imports this state. Copies share the old."""
-        if state.precision == self._settings["precision"]:
-            return self._settings
-        return {**self._settings, "precision": state.precision}
-
     def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
         super()._check_compatible(other, verb, ("precision", *ignore))
 
@@ -64,16 +67,22 @@ class DistinctCounterDesign(SetSketch[Bitmaps]):
         return union(mine, theirs)
 
     def _write(self, writer: Writer, state: Bitmaps) -> None:
-        write_bitmaps(writer, state)
+        writer.raw(stored_bitmaps(state))
 
     def _read(self, reader: Reader, total: Any) -> Bitmaps:
         return read_bitmaps(reader, self.precision)
 
+    @abstractmethod
+    def _estimate(self, margin: float) -> tuple[float, float, float, bool]:
+        """The count, its bounds, and whether it is exact. Hold the lock."""
+
     def count(self, *, confidence: float = 0.95) -> Estimate:
         """The number of distinct keys: exact for a small set, and otherwise unbiased."""
+        confidence = fraction("confidence", confidence)
+        margin = margin_for(confidence)
         with self._lock:
-            state = self._export()
-        return estimate_count(state, confidence)
+            count, lower, upper, is_exact = self._estimate(margin)
+        return exact(count) if is_exact else Estimate(count, lower, upper, confidence)
 
 
 class DistinctCounter(DistinctCounterKernel, DistinctCounterDesign):

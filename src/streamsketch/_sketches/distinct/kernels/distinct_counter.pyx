@@ -1,195 +1,220 @@
 """Flajolet-Martin bitmaps, kept level by level, after an exact set of the first fingerprints."""
 
-from libc.stdint cimport UINT64_MAX, uint8_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from streamsketch._engine.kernel cimport Kernel
-from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._engine.struct_kernel cimport StateList, StructKernel
+from streamsketch._native.binary cimport Input, Output, read_unsigned, write_unsigned
+from streamsketch._native.block cimport Block
 from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport reallocate, release, trailing_zeros
+from streamsketch._native.machine cimport inlined, prefetch, tuned
 from streamsketch._native.status cimport NO_MEMORY
 
-from .sieves cimport place_before_sifting, sift, skip_marked_avx2
-from .word_set cimport close_set, insert, reserve, skip_held, sorted_words
+from .counter cimport (
+    HASHED,
+    MARKED,
+    Counter,
+    Exact,
+    close_counter,
+    copy_counter,
+    count_key,
+    count_keys,
+    counter_bytes,
+    exact_keys,
+    make_planes,
+    merge_counters,
+    open_counter,
+)
+from .likelihood cimport Count, estimate_count
+from .marking cimport TOP_LEVEL, bit_of, plane_size
+from .stored_counter cimport read_counter, write_counter
+from .word_set cimport home_of
 
 import numpy as np
 
-from streamsketch._sketches.distinct.bitmaps import NO_FINGERPRINTS, Bitmaps, exact_limit
+from streamsketch._sketches.distinct.bitmaps import Bitmaps
 
 cdef enum:
-    # The bits below this one give the level, and the rest the bucket.
-    TOP_LEVEL = 40
-    # With this many planes full, it pays to drop their keys before looking up any bit.
-    WORTH_SIFTING = 2
+    LEAST_PRECISION = 4
+    # Places in `StructKernel.settings`.
+    PRECISION = 0
+    SEED = 1
+    # A row's counter is fetched twice this many rows ahead, and what that points to this many:
+    # enough rows to cover a miss to memory.
+    AHEAD = 8
 
 
-cdef inline size_t level_of(uint64_t fingerprint) noexcept nogil:
-    return trailing_zeros(fingerprint | (<uint64_t>1 << TOP_LEVEL))
+cdef inline void prefetch_place(const Counter* counter, uint64_t fingerprint) noexcept nogil:
+    cdef size_t place
+    if counter.form == MARKED:
+        # Beyond the last plane a prefetch does no harm.
+        place = bit_of(fingerprint, counter.precision) >> 3
+        prefetch(<void*>(<size_t>counter.keys.planes.words + place))
+    elif counter.form == HASHED:
+        prefetch(counter.keys.hashed.slots + home_of(&counter.keys.hashed, fingerprint))
 
 
-cdef inline size_t bit_of(uint64_t fingerprint, int precision) noexcept nogil:
-    cdef size_t bucket = (fingerprint >> TOP_LEVEL) & ((<size_t>1 << precision) - 1)
-    return level_of(fingerprint) << precision | bucket
+cdef inline inlined count_each(Counter** counters, const Block* block,
+                               Py_ssize_t* counted) noexcept nogil:
+    cdef const uint64_t* fingerprints = block.fingerprints
+    cdef Py_ssize_t i, size = block.size
+    counted[0] = size
+    for i in range(size):
+        if i + 2 * AHEAD < size:
+            prefetch(counters[i + 2 * AHEAD])
+            prefetch_place(counters[i + AHEAD], fingerprints[i + AHEAD])
+        if not count_key(counters[i], fingerprints[i]):
+            counted[0] = i
+            return
 
 
-cdef inline size_t plane_bytes(const Counter* counter, size_t levels) noexcept nogil:
-    """Whole words, with at least one clear bit after the last plane for searches to stop at."""
-    return ((levels << counter.precision) // 64 + 1) * 8 if levels else 0
+cdef tuned count_each_avx2(Counter** counters, const Block* block,
+                           Py_ssize_t* counted) noexcept nogil:
+    count_each(counters, block, counted)
 
 
-cdef void close_counter(Counter* counter) noexcept nogil:
-    close_set(&counter.exact)
-    release(counter.planes)
-    counter.planes = NULL
-    counter.levels = counter.full_words = 0
-
-
-cdef bint add_planes(Counter* counter, size_t levels) noexcept nogil:
-    cdef size_t before = plane_bytes(counter, counter.levels), after = plane_bytes(counter, levels)
-    cdef uint8_t* planes = <uint8_t*>reallocate(counter.planes, after)
-    if planes == NULL:
-        return False
-    memset(planes + before, 0, after - before)
-    counter.planes = <uint64_t*>planes
-    counter.levels = levels
-    return True
-
-
-cdef inline size_t mark(Counter* counter, const uint64_t* fingerprints, size_t start,
-                        size_t stop) noexcept nogil:
-    """Set the keys' bits, up to the first key whose plane does not exist. Gives its place."""
-    cdef uint8_t* planes = <uint8_t*>counter.planes
-    cdef int precision = counter.precision
-    cdef size_t i, bit, bits = counter.levels << precision
-    for i in range(start, stop):
-        bit = bit_of(fingerprints[i], precision)
-        if bit >= bits:
-            return i
-        planes[bit >> 3] |= 1 << (bit & 7)
-    return stop
-
-
-cdef size_t mark_all(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
-    """Fewer than `size` are marked only if memory runs out."""
-    cdef size_t skipped, stop, run = 8, i = 0
-    while i < size:
-        stop = size
-        if use_avx2 and size - i >= 8:
-            skipped = skip_marked_avx2(counter.planes, counter.levels << counter.precision,
-                                       counter.precision, fingerprints + i, size - i)
-            # While new bits come thick and fast, looking before setting only costs time.
-            run = 4 * run if skipped < 16 and run < BLOCK else 8
-            i += skipped
-            stop = min(i + run, size)
-        i = mark(counter, fingerprints, i, stop)
-        if i < stop and not add_planes(counter, level_of(fingerprints[i]) + 1):
-            break
-    return i
-
-
-cdef size_t mark_block(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
-    """`mark_all` for at most BLOCK keys, most of which fall in full planes once there are many."""
-    cdef uint64_t rare[BLOCK]
-    cdef size_t full, kept, marked
-    while counter.planes[counter.full_words] == UINT64_MAX:
-        counter.full_words += 1
-    full = 64 * counter.full_words >> counter.precision
-    if full < WORTH_SIFTING:
-        return mark_all(counter, fingerprints, size)
-    kept = sift(fingerprints, size, (<uint64_t>1 << full) - 1, rare, use_avx2)
-    marked = mark_all(counter, rare, kept)
-    return size if marked == kept else place_before_sifting(fingerprints, rare[marked])
-
-
-cdef bint leave_exact(Counter* counter, uint64_t newcomer) noexcept nogil:
-    """Turn the set into planes, which have room for `newcomer` too."""
-    cdef const uint64_t* slots = counter.exact.slots
-    cdef size_t slot, top = TOP_LEVEL if counter.exact.has_zero else level_of(newcomer)
-    cdef uint64_t zero = 0
-    for slot in range(counter.exact.slot_count):
-        if slots[slot] != 0:
-            top = max(top, level_of(slots[slot]))
-    if not add_planes(counter, top + 1):
-        return False
-    for slot in range(counter.exact.slot_count):
-        if slots[slot] != 0:
-            mark(counter, slots, slot, slot + 1)
-    mark(counter, &zero, 0, counter.exact.has_zero)
-    close_set(&counter.exact)
-    return True
-
-
-cdef size_t count(Counter* counter, const uint64_t* fingerprints, size_t size) noexcept nogil:
-    """Count at most BLOCK keys. Gives how many: all, unless memory runs out."""
-    cdef size_t i = 0
-    while counter.levels == 0:
-        i = skip_held(&counter.exact, fingerprints, i, size, use_avx2)
-        if i == size:
-            return size
-        if counter.exact.size < counter.exact_limit:
-            if not insert(&counter.exact, fingerprints[i]):
-                return i
-            i += 1
-        elif not leave_exact(counter, fingerprints[i]):
-            return i
-    return i + mark_block(counter, fingerprints + i, size - i)
-
-
-cdef int open_counter(Counter* counter, precision) except -1:
-    memset(counter, 0, sizeof(Counter))
-    counter.precision = precision
-    counter.exact_limit = exact_limit(precision)
-    return 0
-
-
-cdef bint fill(Counter* counter, const uint8_t* planes, size_t size,
-               const uint64_t[::1] fingerprints) noexcept:
-    cdef Py_ssize_t start, keys = fingerprints.shape[0]
-    cdef size_t piece
-    if size:
-        if not add_planes(counter, (8 * size) >> counter.precision):
+cdef bint fill(Counter* counter, bytes planes, const uint64_t[::1] fingerprints) noexcept:
+    cdef Py_ssize_t i
+    cdef size_t levels = len(planes) // plane_size(counter.precision)
+    if levels:
+        if not make_planes(counter, counter.precision, levels):
             return False
-        memcpy(counter.planes, planes, size)
-    elif not reserve(&counter.exact, min(<size_t>keys // 2, counter.exact_limit)):
-        return False
-    for start in range(0, keys, BLOCK):
-        piece = min(keys - start, BLOCK)
-        if count(counter, &fingerprints[start], piece) < piece:
+        memcpy(counter.keys.planes.words, <const uint8_t*>planes, len(planes))
+    for i in range(fingerprints.shape[0]):
+        if not count_key(counter, fingerprints[i]):
             return False
     return True
 
 
-cdef class DistinctCounterKernel(Kernel):
-    def __dealloc__(self):
-        close_counter(&self.counter)
-
+cdef class DistinctCounterKernel(StructKernel):
     def _allocate(self):
-        open_counter(&self.counter, self.precision)
-        self.prepare(self.seed, 1 if self.counter.precision <= 16 else 5)
+        cdef dict settings = self._settings
+        self.scatters = True
+        # Beyond precision 16 the planes leave the cache, and a key takes about 5 ns instead of 1.
+        key_cost = 1 if settings["precision"] <= 16 else 5
+        self.prepare_struct(sizeof(Counter), settings["seed"], key_cost)
 
-    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+    cdef void open_state(self, void* state) noexcept nogil:
+        open_counter(<Counter*>state, self.settings[PRECISION])
+
+    cdef void close_state(self, void* state) noexcept nogil:
+        close_counter(<Counter*>state)
+
+    cdef bint copy_state(self, void* state, const void* source) noexcept nogil:
+        return copy_counter(<Counter*>state, <const Counter*>source)
+
+    cdef size_t state_bytes(self, const void* state) noexcept nogil:
+        return counter_bytes(<const Counter*>state)
+
+    cdef Py_ssize_t absorb_into(self, void* state, Block* block) noexcept nogil:
         block.fault = NO_MEMORY
-        return count(&self.counter, block.fingerprints, block.size)
+        return count_keys(<Counter*>state, block.fingerprints, block.size)
+
+    cdef Py_ssize_t absorb_each(self, void** states, Block* block) noexcept nogil:
+        cdef Py_ssize_t counted
+        block.fault = NO_MEMORY
+        if use_avx2:
+            count_each_avx2(<Counter**>states, block, &counted)
+        else:
+            count_each(<Counter**>states, block, &counted)
+        return counted
+
+    cdef bint merge_state(self, void* state, const void* other) noexcept nogil:
+        return merge_counters(<Counter*>state, <const Counter*>other)
+
+    cdef void write_state(self, const void* state, Output* out) noexcept nogil:
+        write_counter(<const Counter*>state, out)
+
+    cdef void read_state(self, void* state, int64_t total, Input* data) noexcept nogil:
+        read_counter(<Counter*>state, data)
+
+    cdef void write_settings(self, const void* state, Output* out) noexcept nogil:
+        write_unsigned(out, (<const Counter*>state).precision)
+        write_unsigned(out, self.settings[SEED])
+
+    cdef bint read_settings(self, void* state, Input* data) noexcept nogil:
+        cdef uint64_t precision = read_unsigned(data, 64 - TOP_LEVEL)
+        if precision < LEAST_PRECISION or read_unsigned(data, UINT64_MAX) != self.settings[SEED]:
+            return False
+        (<Counter*>state).precision = precision
+        return True
+
+    cdef int follow_state(self) except -1:
+        cdef uint64_t precision = (<Counter*>self.state).precision
+        if precision != self.settings[PRECISION]:
+            self.settings[PRECISION] = precision
+            # A new dict, as copies share the old.
+            self._settings = {**self._settings, "precision": precision}
+        return 0
 
     def _export(self):
-        cdef Counter* counter = &self.counter
-        if counter.levels == 0:
-            return Bitmaps(counter.precision, sorted_words(&counter.exact, np), b"")
-        planes = (<char*>counter.planes)[:(counter.levels << counter.precision) // 8]
-        return Bitmaps(counter.precision, NO_FINGERPRINTS, planes)
+        cdef Counter* counter = <Counter*>self.state
+        cdef Exact exact
+        if counter.form == MARKED:
+            size = counter.keys.planes.levels * plane_size(counter.precision)
+            planes = (<char*>counter.keys.planes.words)[:size]
+            return Bitmaps(counter.precision, np.empty(0, np.uint64), planes)
+        exact = exact_keys(counter)
+        words = np.frombuffer((<const char*>exact.words)[:8 * exact.word_count], np.uint64)
+        zero = np.zeros(<int>exact.has_zero, np.uint64)
+        return Bitmaps(counter.precision, np.sort(np.append(zero, words[words != 0])), b"")
 
     def _import(self, state):
         cdef Counter counter
-        cdef bytes planes = state.planes
-        cdef const uint64_t[::1] fingerprints = state.fingerprints
-        settings = self._settings_for(state)
         open_counter(&counter, state.precision)
-        if not fill(&counter, planes, len(planes), fingerprints):
+        if not fill(&counter, state.planes, state.fingerprints):
             close_counter(&counter)
             raise MemoryError("no memory is left for a DistinctCounter")
-        close_counter(&self.counter)
-        self.counter = counter
-        self._settings = settings
+        close_counter(<Counter*>self.state)
+        (<Counter*>self.state)[0] = counter
+        self.follow_state()
 
-    def _held_bytes(self):
-        return 8 * self.counter.exact.slot_count + plane_bytes(&self.counter, self.counter.levels)
+    def _estimate(self, double margin):
+        cdef Count count = estimate_count(<Counter*>self.state, margin)
+        return count.value, count.lower, count.upper, (<Counter*>self.state).form != MARKED
+
+    def _counts_of(self, StateList states not None, double margin):
+        """Three rows: each counter's count, lower bound and upper bound."""
+        table = np.empty((3, states.size))
+        cdef double[:, ::1] out = table
+        cdef Py_ssize_t i
+        cdef Count count
+        with nogil:
+            for i in range(states.size):
+                if i + 2 * AHEAD < states.size:
+                    prefetch(states.states[i + 2 * AHEAD])
+                count = estimate_count(<Counter*>states.states[i], margin)
+                out[0, i], out[1, i], out[2, i] = count.value, count.lower, count.upper
+        return table
+
+
+# The pure-Python reference counts and merges by itself, but shares the coder and the estimator.
+
+
+class _Holder(DistinctCounterKernel):
+    _HAS_TOTAL = _real = _deletions = False
+    _key_limit = None
+
+    def __init__(self, precision):
+        self._settings = {"precision": precision, "seed": 0}
+        self._allocate()
+
+
+cdef object holding(state):
+    holder = _Holder(state.precision)
+    holder._import(state)
+    return holder
+
+
+def stored_bitmaps(state):
+    return holding(state)._stored_struct()
+
+
+def read_bitmaps(reader, precision):
+    holder = _Holder(precision)
+    holder._read_struct(reader, 0)
+    return holder._export()
+
+
+def estimate_bitmaps(state, margin):
+    return holding(state)._estimate(margin)

@@ -1,0 +1,113 @@
+# Flajolet-Martin bitmaps, kept as one plane of bits for each level, and setting keys' bits in them.
+
+from libc.stdint cimport UINT64_MAX, uint8_t, uint64_t
+from libc.string cimport memset
+
+from streamsketch._native.block cimport BLOCK
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport reallocate, trailing_zeros
+
+from .sieves cimport place_before_sifting, sift, skip_marked_avx2
+
+cdef enum:
+    # A fingerprint's bits below this one give the level, and the rest the bucket.
+    TOP_LEVEL = 40
+    # With this many planes full, it pays to drop their keys before looking up any bit.
+    WORTH_SIFTING = 2
+
+
+cdef struct Planes:
+    # Bit `level << precision | bucket`. Only the levels up to the highest one seen exist.
+    uint64_t* words
+    size_t levels
+    # This many words at the start are known to be all ones.
+    size_t full_words
+    int precision
+
+
+cdef inline size_t level_of(uint64_t fingerprint) noexcept nogil:
+    return trailing_zeros(fingerprint | (<uint64_t>1 << TOP_LEVEL))
+
+
+cdef inline size_t bit_of(uint64_t fingerprint, int precision) noexcept nogil:
+    cdef size_t bucket = (fingerprint >> TOP_LEVEL) & ((<size_t>1 << precision) - 1)
+    return level_of(fingerprint) << precision | bucket
+
+
+cdef inline size_t plane_size(int precision) noexcept nogil:
+    """In bytes."""
+    return <size_t>1 << (precision - 3)
+
+
+cdef inline size_t planes_bytes(int precision, size_t levels) noexcept nogil:
+    """Whole words, with at least one clear bit after the last plane for searches to stop at."""
+    return ((levels << precision) // 64 + 1) * 8 if levels else 0
+
+
+cdef inline bint add_planes(Planes* planes, size_t levels) noexcept nogil:
+    """Have at least this many levels. False means no memory, and no change."""
+    cdef size_t before = planes_bytes(planes.precision, planes.levels)
+    cdef size_t after = planes_bytes(planes.precision, levels)
+    cdef uint8_t* grown
+    if levels <= planes.levels:
+        return True
+    grown = <uint8_t*>reallocate(planes.words, after)
+    if grown == NULL:
+        return False
+    memset(grown + before, 0, after - before)
+    planes.words = <uint64_t*>grown
+    planes.levels = levels
+    return True
+
+
+cdef inline bint mark_one(Planes* planes, uint64_t fingerprint) noexcept nogil:
+    """False, and nothing is set, if the key's plane does not exist."""
+    cdef size_t bit = bit_of(fingerprint, planes.precision)
+    if bit >= planes.levels << planes.precision:
+        return False
+    (<uint8_t*>planes.words)[bit >> 3] |= 1 << (bit & 7)
+    return True
+
+
+cdef inline size_t mark(Planes planes, const uint64_t* fingerprints, size_t start,
+                        size_t stop) noexcept nogil:
+    """Set the keys' bits, up to the first key whose plane does not exist. Gives its place."""
+    cdef size_t i
+    for i in range(start, stop):
+        if not mark_one(&planes, fingerprints[i]):
+            return i
+    return stop
+
+
+cdef inline size_t mark_all(Planes* planes, const uint64_t* fingerprints,
+                            size_t size) noexcept nogil:
+    """Fewer than `size` are marked only if memory runs out."""
+    cdef size_t skipped, stop, run = 8, i = 0
+    while i < size:
+        stop = size
+        if use_avx2 and size - i >= 8:
+            skipped = skip_marked_avx2(planes.words, planes.levels << planes.precision,
+                                       planes.precision, fingerprints + i, size - i)
+            # While new bits come thick and fast, looking before setting only costs time.
+            run = 4 * run if skipped < 16 and run < BLOCK else 8
+            i += skipped
+            stop = min(i + run, size)
+        i = mark(planes[0], fingerprints, i, stop)
+        if i < stop and not add_planes(planes, level_of(fingerprints[i]) + 1):
+            break
+    return i
+
+
+cdef inline size_t mark_block(Planes* planes, const uint64_t* fingerprints,
+                              size_t size) noexcept nogil:
+    """`mark_all` for at most BLOCK keys, most of which fall in full planes once there are many."""
+    cdef uint64_t rare[BLOCK]
+    cdef size_t full, kept, marked
+    while planes.words[planes.full_words] == UINT64_MAX:
+        planes.full_words += 1
+    full = 64 * planes.full_words >> planes.precision
+    if full < WORTH_SIFTING:
+        return mark_all(planes, fingerprints, size)
+    kept = sift(fingerprints, size, (<uint64_t>1 << full) - 1, rare, use_avx2)
+    marked = mark_all(planes, rare, kept)
+    return size if marked == kept else place_before_sifting(fingerprints, rare[marked])
