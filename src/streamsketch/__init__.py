@@ -24,9 +24,10 @@ __version__ = "1.0.0"
 
 
 def simd() -> str:
-    """The instruction set that the kernels use: ``"avx2"`` or ``"baseline"``.
+    """The instruction set that the kernels use: ``"avx512"``, ``"avx2"`` or ``"baseline"``.
 
-    It is chosen at import. Set ``STREAMSKETCH_SIMD=baseline`` to force the portable kernels.
+    The best that the processor has is chosen at import. Set ``STREAMSKETCH_SIMD`` to a lower one
+    to force it; all give the same bytes.
     """
     return _instruction_set()
 
@@ -37,6 +38,8 @@ if _typing.TYPE_CHECKING:
     from . import hashing as hashing
     from . import reference as reference
     from ._core.median_of_means import median_of_means as median_of_means
+    from ._core.sketch import Sketch as Sketch
+    from ._engine.merging import merge as merge
     from ._sketches.distinct import *
     from ._sketches.frequency import *
     from ._sketches.heavy_hitters import *

@@ -39,6 +39,8 @@ CATALOG = {
     "HadamardProjection": Entry("_sketches.projection"),
     "SparseProjection": Entry("_sketches.projection"),
     "jl_dimension": Entry("_sketches.projection"),
+    "merge": Entry("_engine.merging"),
+    "Sketch": Entry("_core.sketch"),
     "median_of_means": Entry("_core.median_of_means"),
 }
 

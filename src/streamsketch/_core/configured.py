@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import copyreg
+import functools
 from abc import abstractmethod
+from types import MemberDescriptorType
 from typing import Any, ClassVar
 
 from .arguments import MAX_NBYTES, check_nbytes
+from .naming import is_ours
 from .settings import Setting
 from .suggestions import explaining_arguments
+
+# A setting of one of these types means the same each time. A seed of None does not.
+_PLAIN_TYPES = frozenset({int, float, bool, str})
+
+
+def _slots_of(kind: type) -> dict[str, MemberDescriptorType]:
+    """The `__slots__` that a user's subclasses have added."""
+    return {
+        name: member
+        for base in kind.__mro__
+        if "__slots__" in vars(base) and not is_ours(base)
+        for name, member in vars(base).items()
+        if isinstance(member, MemberDescriptorType)
+    }
 
 
 def _declared_settings(kind: type) -> dict[str, Setting[Any]]:
@@ -30,7 +48,7 @@ class Configured:
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls._FIELDS = _declared_settings(cls)
-        if "__init__" in vars(cls) and cls.__module__.startswith("streamsketch."):
+        if "__init__" in vars(cls) and is_ours(cls):
             cls.__init__ = explaining_arguments(cls.__init__)  # type: ignore[method-assign]
 
     @abstractmethod
@@ -48,17 +66,55 @@ class Configured:
 
     def _accept_settings(self, settings: dict[str, Any]) -> int:
         """Check and keep the settings, without allocating. Gives their footprint."""
-        if "_settings" in vars(self):
+        if "_settings" in self.__dict__:
             raise RuntimeError(f"this {type(self).__name__} is already built; make a new one")
+        if not _PLAIN_TYPES.issuperset(map(type, settings.values())):
+            return self._check_settings(settings)
+        self._settings, nbytes = _remembered_check(type(self), **settings)
+        return nbytes
+
+    def _check_settings(self, settings: dict[str, Any]) -> int:
         self._settings = {name: field.check(settings[name]) for name, field in self._FIELDS.items()}
         nbytes = self._footprint()
         if nbytes > MAX_NBYTES:
             check_nbytes(self._signature(), nbytes)
         return nbytes
 
+    def _is_our_attribute(self, name: str) -> bool:
+        return name.startswith("_")
+
+    def _user_attributes(self) -> dict[str, Any]:
+        """What a user or a subclass has set on the instance, which copies and pickles keep."""
+        found = {
+            name: item
+            for name, item in list(vars(self).items())
+            if name != "_settings" and not self._is_our_attribute(name)
+        }
+        for name, slot in _slots_of(type(self)).items():
+            with contextlib.suppress(AttributeError):
+                found[name] = slot.__get__(self)
+        return found
+
+    def _set_user_attributes(self, attributes: dict[str, Any]) -> None:
+        slots = _slots_of(type(self))
+        for name, item in attributes.items():
+            if name in slots:
+                slots[name].__set__(self, item)
+            else:
+                vars(self)[name] = item
+
     def _signature(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings.items())
         return f"{type(self).__name__}({settings})"
+
+
+# Checking takes longer than building a small sketch, and programs that build many use a few sizes.
+@functools.lru_cache(maxsize=128, typed=True)
+def _remembered_check(kind: type[Configured], **settings: Any) -> tuple[dict[str, Any], int]:
+    """The checked settings, which all who ask then share and never change, and their footprint."""
+    bare = kind.__new__(kind)
+    nbytes = bare._check_settings(settings)
+    return bare._settings, nbytes
 
 
 class Function(Configured):
@@ -73,10 +129,12 @@ class Function(Configured):
         return hash(tuple(self._settings.values()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return dict(self._settings)
+        attributes = self._user_attributes()
+        return {**self._settings, "_attributes": attributes} if attributes else dict(self._settings)
 
-    def __setstate__(self, settings: dict[str, Any]) -> None:
-        self._configure(**settings)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._configure(**{name: item for name, item in state.items() if name != "_attributes"})
+        self._set_user_attributes(state.get("_attributes", {}))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_by_state(self)

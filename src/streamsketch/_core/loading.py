@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import functools
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import catalog, envelope
 from .arguments import whole
 from .files import Path
 from .naming import exported
 
-# What an image may claim unasked. Dense tables are stored in no less than an eighth of their size,
+if TYPE_CHECKING:
+    from .sketch import Sketch
+
+    class Loaded(Sketch[Any], Any):  # type: ignore[misc]
+        """A sketch whose class only its bytes tell.
+
+        A type checker knows what every sketch has, and accepts any other member, or assigning it
+        to any class.
+        """
+
+
+# What stored bytes may claim unasked. Dense tables are stored in no less than an eighth of their size,
 # so only a huge sketch that is mostly empty can need more.
-SMALL_IMAGE_NBYTES = 2**29
+ALWAYS_ALLOWED_NBYTES = 2**29
 EXPANSION = 64
 
 
@@ -23,13 +34,13 @@ def _class_of(family: int) -> Any:
 
 
 @exported
-def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None = None) -> Any:
+def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None = None) -> Loaded:
     """The sketch that `to_bytes` stored, ready to answer, merge and take more updates.
 
     Parameters
     ----------
     max_nbytes
-        The most memory that the image may ask for. The default, 512 MiB or 64 times the image's
+        The most memory that the bytes may ask for. The default, 512 MiB or 64 times their
         length if that is more, keeps a few hostile bytes from claiming gigabytes.
 
     Raises
@@ -45,18 +56,18 @@ def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None =
                 f"from_bytes needs bytes, not {type(data).__name__}; for a file use load"
             ) from None
     if max_nbytes is None:
-        limit = max(SMALL_IMAGE_NBYTES, EXPANSION * len(data))
+        limit = max(ALWAYS_ALLOWED_NBYTES, EXPANSION * len(data))
     else:
         limit = whole("max_nbytes", max_nbytes, 0)
     family, reader = envelope.unseal(data)
     kind = _class_of(family)
-    sketch = kind.__new__(kind)
+    sketch: Loaded = kind.__new__(kind)
     sketch._load(reader, limit)
     return sketch
 
 
 @exported
-def load(path: Path, *, max_nbytes: int | None = None) -> Any:
+def load(path: Path, *, max_nbytes: int | None = None) -> Loaded:
     """The sketch that `save` wrote to a file. See `from_bytes`."""
     with open(os.fspath(path), "rb") as file:
         # Look before reading what may be a huge file of something else.

@@ -12,3 +12,8 @@ def exported(item: Named) -> Named:
     """
     item.__module__ = "streamsketch"
     return item
+
+
+def is_ours(kind: type) -> bool:
+    """Is this class the library's own, rather than a user's subclass?"""
+    return kind.__module__.partition(".")[0] == "streamsketch"

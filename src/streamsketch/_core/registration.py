@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .catalog import CATALOG
+from .naming import is_ours
 
 # A kernel that keeps its state in a struct does this work in compiled code instead.
 _STATE_METHODS = ("_export", "_import", "_sum_of_states", "_write", "_read")
@@ -27,7 +28,7 @@ def _lacking(kind: type[Any], base: type[Any]) -> list[str]:
 
 def register(kind: type[Any], base: type[Any]) -> None:
     """Give a class that joins an engine to a design its code and its public address."""
-    if not kind.__module__.startswith("streamsketch.") or _is_abstract(kind, "update"):
+    if not is_ours(kind) or _is_abstract(kind, "update"):
         return
     entry = CATALOG.get(kind.__name__)
     if entry is None or not entry.code:

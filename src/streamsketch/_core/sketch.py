@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import contextlib
 from abc import abstractmethod
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 from . import envelope
 from .arguments import MAX_NBYTES
@@ -18,10 +18,17 @@ from .catalog import FAMILIES
 from .configured import Configured, reduce_by_state
 from .errors import CorruptSketchError, IncompatibleSketchError
 from .files import Path, write_atomically
+from .naming import exported, is_ours
 from .refusals import INT64_MAX, overflow
 from .registration import register
 
-State = TypeVar("State")
+if TYPE_CHECKING:
+    import typing_extensions
+
+    # With the default, a plain `ss.Sketch` is a whole annotation.
+    State = typing_extensions.TypeVar("State", default=Any)
+else:
+    State = TypeVar("State")
 
 
 class Snapshot(NamedTuple, Generic[State]):
@@ -30,7 +37,14 @@ class Snapshot(NamedTuple, Generic[State]):
     state: State
 
 
+@exported
 class Sketch(Configured, Generic[State]):
+    """The base of every sketch, for annotations and `isinstance`.
+
+    Every sketch can `add` and `update`, be copied, cleared and compared, and be stored with
+    `to_bytes`, `save` or pickle. All but `AMSSampler` can `merge`.
+    """
+
     # Its code in the catalog.
     _FAMILY: ClassVar[int]
     _HAS_TOTAL: ClassVar[bool] = False
@@ -71,10 +85,12 @@ class Sketch(Configured, Generic[State]):
     def _held_bytes(self) -> int: ...
 
     @abstractmethod
-    def add(self, key: Any, weight: Any = 1) -> None: ...
+    def add(self, key: Any, weight: Any = 1) -> None:
+        """Count one key `weight` times."""
 
     @abstractmethod
-    def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None: ...
+    def update(self, keys: Any, weights: Any = None, *, workers: int = 1) -> None:
+        """Count many keys: an iterable, a mapping of keys to weights, an array, column or table."""
 
     @abstractmethod
     def _freeze(self) -> None:
@@ -147,7 +163,7 @@ class Sketch(Configured, Generic[State]):
         with self._lock:
             clone = self._blank()
             clone._revert(self._backup())
-        vars(clone).update(self._user_attributes())
+        clone._set_user_attributes(self._user_attributes())
         return clone
 
     def __copy__(self) -> Self:
@@ -282,14 +298,9 @@ class Sketch(Configured, Generic[State]):
         """Write `to_bytes` to a file, atomically: a crash leaves the old file or the new."""
         write_atomically(path, self.to_bytes())
 
-    def _user_attributes(self) -> dict[str, Any]:
-        """What a user or a subclass has set on the instance, which copies and pickles keep."""
-        ours = [base for base in type(self).__mro__ if base.__module__.startswith("streamsketch.")]
-        return {
-            name: item
-            for name, item in list(vars(self).items())
-            if name != "_settings" and not any(name in vars(base) for base in ours)
-        }
+    def _is_our_attribute(self, name: str) -> bool:
+        ours = [base for base in type(self).__mro__ if is_ours(base)]
+        return any(name in vars(base) for base in ours)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_by_state(self)
@@ -302,7 +313,7 @@ class Sketch(Configured, Generic[State]):
         require(family == self._FAMILY, f"it is not a {type(self).__name__}")
         # A pickle can run any code, so there is no point in distrusting its size.
         self._load(reader, MAX_NBYTES)
-        vars(self).update(state[1])
+        self._set_user_attributes(state[1])
 
     # The rest of the Python protocol.
 

@@ -13,6 +13,7 @@ from streamsketch._native.binary cimport (
     check_input,
     checksum,
     finish_output,
+    is_sound,
     open_input,
     open_output,
     read_signed,
@@ -96,6 +97,15 @@ cdef inline bint is_alike(StructKernel first, StructKernel second) noexcept:
     return first.family == second.family and not memcmp(
         first.settings, second.settings, sizeof(first.settings)
     )
+
+
+cdef int add_totals(StructKernel kernel, int64_t total, int64_t missing) except -1:
+    """The bookkeeping after a merge."""
+    kernel.total.whole += total
+    kernel.missing += min(missing, INT64_MAX - kernel.missing)
+    kernel.mass = kernel.total.whole
+    kernel._revision += 1
+    return kernel.follow_state()
 
 
 cdef int open_reader(Input* data, reader) except -1:
@@ -221,11 +231,7 @@ cdef class StructKernel(Kernel):
             source = saved.state
         if not self.merge_state(self.state, source):
             raise MemoryError(f"no memory is left to merge a {type(self).__name__}")
-        self.total.whole += other.total.whole
-        self.missing += min(other.missing, INT64_MAX - self.missing)
-        self.mass = self.total.whole
-        self._revision += 1
-        return self.follow_state()
+        return add_totals(self, other.total.whole, other.missing)
 
     def merge(self, other):
         """Add the stream of `other` to this sketch, in place, and return this sketch.
@@ -260,6 +266,24 @@ cdef class StructKernel(Kernel):
     def _merge_struct(self, StructKernel other not None):
         """For a part of another sketch, whose owner has the locks and has checked the settings."""
         self.merge_from(other)
+
+    def _merge_stored(self, bytes stored not None):
+        """Merge without building a sketch. False, and no change, if the slow way must say why not.
+
+        For a sketch that no other thread knows.
+        """
+        cdef void* state = new_state(self)
+        cdef Input data
+        cdef int64_t total
+        cdef bint merged
+        open_input(&data, stored, len(stored))
+        total = self.read_stored(state, &data)
+        merged = is_sound(&data) and total <= INT64_MAX - self.total.whole
+        merged = merged and self.merge_state(self.state, state)
+        free_state(self, state)
+        if merged:
+            add_totals(self, total, 0)
+        return merged
 
     def to_bytes(self):
         """The sketch in the versioned, checksummed format that `from_bytes` reads."""

@@ -1,0 +1,98 @@
+"""One sketch of many."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar, overload
+
+from streamsketch._core.loading import from_bytes
+from streamsketch._core.naming import exported
+from streamsketch._core.records import is_missing_marker
+from streamsketch._core.refusals import add_position
+from streamsketch._readers.sources import is_container, open_source
+
+from .struct_kernel import StructKernel
+
+if TYPE_CHECKING:
+    from streamsketch._core.loading import Loaded
+
+
+class Mergeable(Protocol):
+    def merge(self, other: Self) -> Self: ...
+    def to_bytes(self) -> bytes: ...
+
+
+Merged = TypeVar("Merged", bound=Mergeable)
+
+
+def is_null(item: object) -> bool:
+    """Is this what a column of stored sketches holds in place of one?"""
+    return is_missing_marker(item) or (isinstance(item, float) and item != item)
+
+
+def as_sketch(item: Any) -> Any:
+    if isinstance(item, bytes | bytearray | memoryview):
+        return from_bytes(item)
+    if not _is_sketch(item):
+        raise TypeError(
+            f"expected a sketch or the bytes that its to_bytes gave, not {type(item).__name__}"
+        )
+    return item
+
+
+def _is_sketch(item: object) -> bool:
+    return hasattr(type(item), "merge") and hasattr(type(item), "to_bytes")
+
+
+@overload
+def merge(sketches: Iterable[Merged]) -> Merged: ...
+@overload
+def merge(sketches: Any) -> Loaded: ...
+@exported
+def merge(sketches: Any) -> Any:
+    """A new sketch of all the streams, from an iterable or a column of sketches or their bytes.
+
+    Missing values are skipped, and the sketches are not changed.
+
+    Raises
+    ------
+    ValueError
+        If there is no sketch at all, since its class would be unknown.
+    IncompatibleSketchError
+        If two differ in class, size or seed. The message gives the position.
+
+    Examples
+    --------
+    >>> monday, tuesday = DistinctCounter(), DistinctCounter()
+    >>> monday.update(["ann", "bob"])
+    >>> tuesday.update(["bob", "cy"])
+    >>> float(merge([monday, None, tuesday.to_bytes()]).count())
+    3.0
+    """
+    if isinstance(sketches, Mapping):
+        raise TypeError("merge takes the sketches themselves, not a mapping; pass its values()")
+    if _is_sketch(sketches) or not is_container(sketches):
+        raise TypeError(
+            f"merge takes an iterable or a column of sketches, not one {type(sketches).__name__}; "
+            "put it in a list"
+        )
+    result = None
+    with open_source(sketches, "sketches", "from_bytes") as source:
+        for position, item in enumerate(source):
+            try:
+                result = _merged(result, item)
+            except (TypeError, ValueError, OverflowError) as error:
+                add_position(error, position)
+                raise
+    if result is None:
+        raise ValueError("there is no sketch to merge; put an empty one first, to give the class")
+    return result
+
+
+def _merged(result: Any, item: Any) -> Any:
+    if type(item) is bytes and isinstance(result, StructKernel) and result._merge_stored(item):
+        return result
+    if is_null(item):
+        return result
+    # As in `sum`, adding to zero gives a copy.
+    return 0 + as_sketch(item) if result is None else result.merge(as_sketch(item))
