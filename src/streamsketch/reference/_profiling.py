@@ -38,7 +38,7 @@ class Profile(Twin[ProfileState], ProfileDesign):
 
     def _allocate(self) -> None:
         super()._allocate()
-        self._sketches = self._new_parts()
+        self._sketches = [plan._blank() for plan in self._plans()]
         self._limit = EVERY_KEY
         self._sample: dict[int, int] = {}
 
@@ -61,9 +61,9 @@ class Profile(Twin[ProfileState], ProfileDesign):
         held = sorted(self._sample)
         counts = np.array([self._sample[fingerprint] for fingerprint in held], np.int64)
         sample = Sample(self._limit, np.array(held, np.uint64), counts)
-        return ProfileState([part._snapshot() for part in self._sketches], sample)
+        return ProfileState([part.copy() for part in self._sketches], sample)
 
     def _import(self, state: ProfileState) -> None:
-        self._sketches = self._new_parts(state.parts)
+        self._sketches = state.sketches
         self._limit, fingerprints, counts = state.sample
         self._sample = dict(zip(fingerprints.tolist(), counts.tolist(), strict=True))

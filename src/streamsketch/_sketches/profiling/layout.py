@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from abc import abstractmethod
-from collections.abc import Sequence
+import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,11 +15,13 @@ from streamsketch._core.sketch import CountingSketch, Snapshot
 from streamsketch._sketches.distinct.distinct_counter import _precision_for
 from streamsketch._sketches.heavy_hitters.space_saving import SpaceSavingDesign
 
+from .parts import merge_part, read_part, write_part
 from .state import (
     LEVEL_LIMITS,
     SIGNS,
     TOP,
     ProfileState,
+    exact_sum,
     merge_samples,
     read_sample,
     write_sample,
@@ -39,6 +39,25 @@ class LevelDesign(TopDesign):
 
     _KEEPS_KEYS = False
     _SPARSENESS = 4
+
+
+# The columns of a table share their settings, so a few entries serve.
+@functools.lru_cache(maxsize=16)
+def _plans_for(kinds: tuple[type[Any], ...], capacity: int, seed: int) -> tuple[Any, ...]:
+    """The parts with their settings but no memory. `_blank` makes a real one of each."""
+    distinct, signs, top, level = kinds
+    sizes: list[tuple[Any, dict[str, Any]]] = [
+        (distinct, {"precision": max(4, (8 * capacity - 1).bit_length())}),
+        (signs, {"width": 2 * capacity, "depth": 3, "dtype": "int64"}),
+        (top, {"capacity": capacity}),
+        *[(level, {"capacity": (capacity + 1) // 2})] * len(LEVEL_LIMITS[1:]),
+    ]
+    plans = []
+    for kind, settings in sizes:
+        plan = kind.__new__(kind)
+        plan._accept_settings({**settings, "seed": seed})
+        plans.append(plan)
+    return tuple(plans)
 
 
 class ProfileLayout(CountingSketch[ProfileState]):
@@ -62,11 +81,6 @@ class ProfileLayout(CountingSketch[ProfileState]):
         self._configure(capacity=2048 if capacity is None else capacity, seed=seed)
 
     @property
-    @abstractmethod
-    def _parts(self) -> list[Any]:
-        """The sketches that the engine feeds. Hold the lock."""
-
-    @property
     def _order_free(self) -> bool:
         return False
 
@@ -78,40 +92,17 @@ class ProfileLayout(CountingSketch[ProfileState]):
     def _sample_slots(self) -> int:
         return 1 << (2 * self._sample_size - 1).bit_length()
 
-    def _plans(self) -> list[Any]:
-        """The parts with their settings but no memory: enough to read, write and merge states."""
-        distinct, signs, top, level = self._KINDS
-        sizes: list[tuple[Any, dict[str, Any]]] = [
-            (distinct, {"precision": max(4, (8 * self.capacity - 1).bit_length())}),
-            (signs, {"width": 2 * self.capacity, "depth": 3, "dtype": "int64"}),
-            (top, {"capacity": self.capacity}),
-            *[(level, {"capacity": (self.capacity + 1) // 2})] * len(LEVEL_LIMITS[1:]),
-        ]
-        plans = []
-        for kind, settings in sizes:
-            plans.append(kind.__new__(kind))
-            plans[-1]._accept_settings({**settings, "seed": self.seed})
-        return plans
-
-    def _new_parts(self, snapshots: Sequence[Snapshot[Any]] = ()) -> list[Any]:
-        parts = self._plans()
-        for part, snapshot in itertools.zip_longest(parts, snapshots):
-            part._allocate()
-            if snapshot is not None:
-                part._restore(*snapshot)
-        return parts
+    def _plans(self) -> tuple[Any, ...]:
+        return _plans_for(self._KINDS, self.capacity, self.seed)
 
     def _footprint(self) -> int:
         return int(sum(plan._footprint() for plan in self._plans())) + 16 * self._sample_slots
 
     def _sum_of_states(self, mine: ProfileState, theirs: ProfileState, sign: int) -> ProfileState:
-        parts = [
-            Snapshot(
-                first.total + second.total, 0, plan._sum_of_states(first.state, second.state, sign)
-            )
-            for plan, first, second in zip(self._plans(), mine.parts, theirs.parts, strict=True)
-        ]
-        return ProfileState(parts, merge_samples(mine.sample, theirs.sample, self._sample_size))
+        for part, other in zip(mine.sketches, theirs.sketches, strict=True):
+            merge_part(part, other, other.total if other._HAS_TOTAL else theirs.total)
+        sample = merge_samples(mine.sample, theirs.sample, self._sample_size)
+        return ProfileState(mine.sketches, sample)
 
     def _write_snapshot(self, writer: Writer, snapshot: Snapshot[ProfileState]) -> None:
         writer.unsigned(snapshot.missing)
@@ -121,10 +112,10 @@ class ProfileLayout(CountingSketch[ProfileState]):
         return Snapshot(total, reader.unsigned(INT64_MAX), self._read(reader, total))
 
     def _write(self, writer: Writer, state: ProfileState) -> None:
-        for place, (plan, part) in enumerate(zip(self._plans(), state.parts, strict=True)):
+        for place, part in enumerate(state.sketches):
             if place > TOP:
                 writer.unsigned(part.total)
-            plan._write(writer, part.state)
+            write_part(writer, part)
         write_sample(writer, state.sample)
 
     def _read(self, reader: Reader, total: Any) -> ProfileState:
@@ -132,10 +123,11 @@ class ProfileLayout(CountingSketch[ProfileState]):
         for place, plan in enumerate(self._plans()):
             if place > TOP:
                 seen = reader.unsigned(seen)
-            parts.append(Snapshot(seen if plan._HAS_TOTAL else 0, 0, plan._read(reader, seen)))
-        state = ProfileState(parts, read_sample(reader, self._sample_size, total))
-        for limit, level in zip(LEVEL_LIMITS, state.levels, strict=True):
-            require((level.fingerprints <= np.uint64(limit)).all(), "a key is beyond its level")
-        rows = np.abs(parts[SIGNS].state).tolist()
-        require(max(map(sum, rows)) <= total, "its signed counters exceed its total")
-        return state
+            parts.append(read_part(reader, plan, seen))
+        sample = read_sample(reader, self._sample_size, total)
+        for limit, level in zip(LEVEL_LIMITS[1:], parts[TOP + 1 :], strict=True):
+            highest = int(level._export().fingerprints.max(initial=0))
+            require(highest <= limit, "a key is beyond its level")
+        for row in np.abs(parts[SIGNS]._export()):
+            require(exact_sum(row) <= total, "its signed counters exceed its total")
+        return ProfileState(parts, sample)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,17 +37,29 @@ class Sample(NamedTuple):
         return self.limit == EVERY_KEY
 
 
-class ProfileState(NamedTuple):
-    parts: list[Snapshot[Any]]
+@dataclass
+class ProfileState:
+    # The parts, as sketches that nothing else uses.
+    sketches: list[Any]
     sample: Sample
 
     @property
     def total(self) -> int:
-        return int(self.parts[TOP].total)
+        return int(self.sketches[TOP].total)
+
+    @cached_property
+    def parts(self) -> list[Snapshot[Any]]:
+        """What each part holds, for the estimators."""
+        return [sketch._snapshot() for sketch in self.sketches]
 
     @property
     def levels(self) -> list[Summary]:
         return [part.state for part in self.parts[TOP:]]
+
+
+def exact_sum(counts: NDArray[np.int64]) -> int:
+    """Summed by halves, neither of which can wrap round."""
+    return (int((counts >> 32).sum()) << 32) + int((counts & 0xFFFFFFFF).sum())
 
 
 def merge_samples(first: Sample, second: Sample, capacity: int) -> Sample:
@@ -74,6 +88,6 @@ def read_sample(reader: Reader, capacity: int, total: int) -> Sample:
     sample = Sample(limit, fingerprints, reader.integers(len(fingerprints)))
     require((fingerprints <= np.uint64(limit)).all(), "a sampled key is beyond the limit")
     require((sample.counts > 0).all(), "a count is not positive")
-    spare = total - sum(sample.counts.tolist())
+    spare = total - exact_sum(sample.counts)
     require(spare == 0 if sample.is_complete else spare > 0, "its sample does not fit its total")
     return sample

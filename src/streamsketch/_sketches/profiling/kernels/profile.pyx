@@ -74,7 +74,7 @@ cdef class ProfileKernel(Kernel):
         self.tally.capacity = self._sample_size
         self.tally.mask = self._sample_slots - 1
         self.tally.salt = SALT
-        self.install(self._new_parts(), LEVEL_LIMITS[0])
+        self.install([plan._blank() for plan in self._plans()], LEVEL_LIMITS[0])
         self.prepare(self.seed, 25 if self.top.minima.size < 1 << 14 else 100)
 
     cdef int install(self, parts, uint64_t limit) except -1:
@@ -125,13 +125,13 @@ cdef class ProfileKernel(Kernel):
         fingerprints = slots[:, 0][held].view(np.uint64)
         order = np.argsort(fingerprints)
         sample = Sample(self.tally.limit, fingerprints[order], slots[:, 1][held[order]])
-        return ProfileState([part._snapshot() for part in self._parts], sample)
+        return ProfileState([part.copy() for part in self._parts], sample)
 
     def _import(self, state):
         cdef const uint64_t[:] fingerprints = state.sample.fingerprints
         cdef const int64_t[:] counts = state.sample.counts
         cdef Py_ssize_t i
-        self.install(self._new_parts(state.parts), state.sample.limit)
+        self.install(state.sketches, state.sample.limit)
         for i in range(counts.shape[0]):
             count_exactly(&self.tally, fingerprints[i], counts[i])
 
