@@ -1,7 +1,26 @@
-from libc.stdint cimport uint8_t
+# Amounts: a number as its nearest double, and a time or duration as its nearest in seconds.
+# Everything here rounds once, so that equal values agree whatever their type or unit.
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from .status cimport Status
+
+cdef enum:
+    # 10**22 is the last power of ten that a double holds exactly.
+    MOST_EXACT_DIGITS = 22
 
 
 # A valid record as `Column.measure_rows` gives it.
 cdef Status measure_record(const uint8_t* record, double* out) noexcept nogil
+# A little-endian integer in two's complement, of 4 bytes or more, times 10**exponent.
+cdef Status measure_digits(const uint8_t* digits, size_t size, int64_t exponent,
+                           double* out) noexcept nogil
+cdef double seconds_of_time(int64_t seconds, uint64_t attoseconds) noexcept nogil
+cdef double seconds_of_days(int64_t days) noexcept nogil
+# For a power of at most MOST_EXACT_DIGITS.
+cdef double power_of_ten(int64_t power) noexcept nogil
+
+
+cdef inline bint is_exact_double(int64_t value) noexcept nogil:
+    """Is it within ±2**53, where every integer is a double?"""
+    return <uint64_t>value + (1ULL << 53) <= 1ULL << 54

@@ -10,7 +10,7 @@ from cpython.pythread cimport (
     PyThread_type_lock,
 )
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 from streamsketch._native.block cimport BLOCK, Weight
 from streamsketch._native.mixing cimport Seeds
@@ -23,7 +23,7 @@ from .number_columns cimport NumberColumn
 import numpy as np
 
 cdef enum:
-    # Hashing a whole dictionary costs about this many times less, an entry, than hashing one.
+    # Reading a whole dictionary costs about this many times less, an entry, than reading one.
     BULK_DISCOUNT = 4
 
 
@@ -149,6 +149,29 @@ cdef class CodedColumn(Column):
                 self.entries.weigh_rows(<Py_ssize_t>code, 1, real, out + i, status + i)
             else:
                 status[i] = WEIGHT_MISSING if self.stray(code) == MISSING else KEY_MALFORMED
+
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i, size = self.entries.length
+        cdef uint64_t codes[BLOCK]
+        cdef double amounts[BLOCK]
+        cdef uint8_t faults[BLOCK]
+        cdef bint in_bulk = 0 < size <= min(BLOCK, BULK_DISCOUNT * count)
+        if in_bulk:
+            memset(faults, OK, size)
+            self.entries.measure_rows(0, size, amounts, faults)
+        self.codes.widen(start, count, codes)
+        for i in range(count):
+            if codes[i] >= <uint64_t>size:
+                out[i], status[i] = 0, self.stray(codes[i])
+            elif in_bulk:
+                out[i], status[i] = amounts[codes[i]], faults[codes[i]]
+            else:
+                self.entries.measure_rows(<Py_ssize_t>codes[i], 1, out + i, status + i)
+
+    @property
+    def all_amounts(self):
+        return self.entries.all_amounts
 
     cdef object value(self, Py_ssize_t row):
         cdef uint64_t code

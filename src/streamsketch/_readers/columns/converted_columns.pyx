@@ -28,6 +28,10 @@ cdef class IntervalColumn(StridedColumn):
         super().__init__(owner, address, length, width, width)
         self.fallible = True
 
+    @property
+    def all_amounts(self):
+        return True
+
     def counts_months(self, uintptr_t validity, Py_ssize_t first_bit):
         """Does any row that is not null? `validity` is an Arrow bitmap, or 0."""
         cdef const uint8_t* present = <const uint8_t*>validity

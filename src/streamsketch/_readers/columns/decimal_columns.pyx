@@ -2,10 +2,14 @@
 
 from libc.math cimport ldexp
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdio cimport snprintf
-from libc.stdlib cimport strtod
 from libc.string cimport memcpy
 
+from streamsketch._native.amounts cimport (
+    MOST_EXACT_DIGITS,
+    is_exact_double,
+    measure_digits,
+    power_of_ten,
+)
 from streamsketch._native.block cimport Weight
 from streamsketch._native.machine cimport load64, store64
 from streamsketch._native.mixing cimport Seeds, digest, digest_words
@@ -31,12 +35,14 @@ cdef enum:
     # 32-bit limbs for 256 bits times 10**128, and a sign.
     LIMBS = 23
     BILLION = 1000000000
+    # The powers of five that an int64 holds.
+    FIVES_KNOWN = 28
 
 LEAST_SCALE = -128
 
-cdef int64_t FIVES[28]
+cdef int64_t FIVES[FIVES_KNOWN]
 cdef int power
-for power in range(28):
+for power in range(FIVES_KNOWN):
     FIVES[power] = 5 ** <object>power
 
 
@@ -117,18 +123,16 @@ cdef bint is_double(Number number, double* out) noexcept nogil:
 
 
 cdef double nearest_double(Number* number) noexcept nogil:
-    """Rounded once, as ``float(Decimal)`` is. Uses up the number."""
-    cdef char digits[10 * LIMBS + 32]
-    cdef char* first = &digits[10 * LIMBS]
+    """Rounded once, as ``float(Decimal)`` is."""
     cdef int64_t small = 0
-    if number.scale <= 22 and fits(number, 53, &small):
-        return <double>small / ldexp(<double>FIVES[number.scale], <int>number.scale)
-    # Without a decimal point, the locale has no say.
-    snprintf(first, 32, "e-%lld", <long long>number.scale)
-    while number.used:
-        first -= 1
-        first[0] = <char>(48 + divide(number, 10))
-    return -strtod(first, NULL) if number.negative else strtod(first, NULL)
+    cdef double real = 0
+    if fits(number, 63, &small):
+        measure_digits(<const uint8_t*>&small, 8, -number.scale, &real)
+        return real
+    # As a sign. So few limbs need no memory, so this cannot fail.
+    number.limbs[number.used] = 0
+    measure_digits(<const uint8_t*>number.limbs, 4 * number.used + 4, -number.scale, &real)
+    return -real if number.negative else real
 
 
 cdef Status put_number(Buffer* out, Number* number) noexcept nogil:
@@ -231,7 +235,7 @@ cdef class DecimalColumn(StridedColumn):
         cdef Buffer buffer
         open_buffer(&buffer)
         for i in range(count):
-            if 0 <= self.scale < 28 and self.read_small(start + i, &digits):
+            if 0 <= self.scale < FIVES_KNOWN and self.read_small(start + i, &digits):
                 out[i] = digest_small(seeds, digits, self.scale)
                 continue
             buffer.size = out[i] = 0
@@ -258,6 +262,24 @@ cdef class DecimalColumn(StridedColumn):
                 status[i] = WEIGHT_FRACTIONAL
             elif not fits(&number, 63, &out[i].whole):
                 status[i] = WEIGHT_TOO_LARGE
+
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t digits = 0
+        cdef Number number
+        cdef bint divides = 0 <= self.scale <= MOST_EXACT_DIGITS
+        cdef double divisor = power_of_ten(self.scale) if divides else 1
+        for i in range(count):
+            if divides and self.read_small(start + i, &digits) and is_exact_double(digits):
+                out[i] = digits / divisor
+            else:
+                self.read(start + i, &number)
+                out[i] = nearest_double(&number)
+
+    @property
+    def all_amounts(self):
+        return True
 
     cdef object value(self, Py_ssize_t row):
         stored = (<const char*>self.data + row * self.width)[:self.width]

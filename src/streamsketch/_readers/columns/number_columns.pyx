@@ -12,11 +12,13 @@ from libc.stdint cimport (
     uint16_t,
     uint32_t,
     uint64_t,
+    uintptr_t,
 )
 from libc.string cimport memcpy
 
-from streamsketch._native.block cimport Weight
-from streamsketch._native.machine cimport load64, multiply_wide, store64
+from streamsketch._native.amounts cimport is_exact_double, seconds_of_days, seconds_of_time
+from streamsketch._native.block cimport BLOCK, Weight
+from streamsketch._native.machine cimport load64, multiply_wide, prefetch, store64
 from streamsketch._native.mixing cimport Seeds, digest, digest_words
 from streamsketch._native.records cimport (
     DATE,
@@ -38,6 +40,9 @@ from streamsketch._native.status cimport KEY_OUT_OF_RANGE, MISSING, OK, Status
 from streamsketch._native.weights cimport weigh_double, weigh_signed, weigh_unsigned
 
 from .column cimport Column
+
+cdef uint64_t ATTOSECONDS_A_SECOND = 10**18
+cdef uint64_t INFINITY_BITS = 0x7FF0000000000000
 
 ctypedef fused number:
     int8_t
@@ -77,6 +82,26 @@ cdef inline double from_half(uint64_t bits) noexcept nogil:
     else:
         value = ldexp(value + 1024, exponent - 25) if exponent else ldexp(value, -24)
     return -value if bits >> 15 else value
+
+
+cdef inline void copy_doubles(const uint8_t* data, Py_ssize_t count, double* out) noexcept nogil:
+    cdef Py_ssize_t line
+    for line in range(0, count - 7, 8):
+        # The next block then arrives while the kernel works. A prefetch cannot fault.
+        prefetch(<void*>(<uintptr_t>data + 8 * (line + count)))
+        memcpy(out + line, data + 8 * line, 64)
+    memcpy(out + count // 8 * 8, data + count // 8 * 64, count % 8 * 8)
+
+
+cdef inline void mark_nans(const double* values, Py_ssize_t count, uint8_t* status) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t borrows = 0
+    # Only a NaN has more bits than infinity. Compilers vectorise this, and not a comparison.
+    for i in range(count):
+        borrows |= INFINITY_BITS - (load64(&values[i]) & INT64_MAX)
+    if borrows >> 63:
+        for i in range(count):
+            status[i] = MISSING if values[i] != values[i] else OK
 
 
 cdef uint64_t digest_double(const Seeds* seeds, double value) noexcept nogil:
@@ -190,6 +215,29 @@ cdef class NumberColumn(StridedColumn):
             for i in range(count):
                 status[i] = weigh_unsigned(<uint64_t>out[i].whole, real, &out[i])
 
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef uint64_t words[BLOCK]
+        if self.kind == b"f" and self.width == 8 and self.stride == 8 and not self.swapped:
+            copy_doubles(self.data + 8 * start, count, out)
+            mark_nans(out, count, status)
+            return
+        self.widen(start, count, words)
+        if self.kind == b"f":
+            memcpy(out, words, 8 * count)
+            mark_nans(out, count, status)
+        elif self.all_int64:
+            for i in range(count):
+                out[i] = <double><int64_t>words[i]
+        else:
+            for i in range(count):
+                out[i] = <double>words[i]
+
+    @property
+    def all_amounts(self):
+        return True
+
     cdef object value(self, Py_ssize_t row):
         cdef uint64_t word
         self.widen(row, 1, &word)
@@ -216,6 +264,13 @@ cdef class BitColumn(NumberColumn):
         cdef const uint8_t* bits = self.data
         for i in range(count):
             out[i] = bits[(first + i) >> 3] >> ((first + i) & 7) & 1
+
+
+cdef inline int64_t floor_divide(int64_t* value, int64_t divisor) noexcept nogil:
+    """Gives the remainder, which is not negative."""
+    cdef int64_t rest = value[0] % divisor
+    value[0] = value[0] // divisor - (rest < 0)
+    return rest + divisor if rest < 0 else rest
 
 
 cdef class TimeColumn(Column):
@@ -249,10 +304,13 @@ cdef class TimeColumn(Column):
         ):
             return KEY_OUT_OF_RANGE
         whole[0] = ticks * self.multiple
-        if self.divisor > 1:
-            rest = whole[0] % self.divisor
-            whole[0] = whole[0] // self.divisor - (rest < 0)
-            rest += self.divisor if rest < 0 else 0
+        # Dividing by a constant is a multiplication, so the two common units are spelled out.
+        if self.divisor == 1000000000:
+            rest = floor_divide(whole, 1000000000)
+        elif self.divisor == 1000000:
+            rest = floor_divide(whole, 1000000)
+        elif self.divisor > 1:
+            rest = floor_divide(whole, self.divisor)
         attoseconds[0] = rest
         return OK
 
@@ -265,17 +323,37 @@ cdef class TimeColumn(Column):
             return status
         if self.tag == DATE:
             return put_word(out, DATE, <uint64_t>whole)
-        return put_time(out, self.tag, whole, rest * (1000000000000000000LL // self.divisor))
+        return put_time(out, self.tag, whole, rest * (ATTOSECONDS_A_SECOND // self.divisor))
 
     cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
                         uint64_t* out, uint8_t* status) noexcept nogil:
         cdef Py_ssize_t i
         cdef int64_t whole = 0
         cdef uint64_t rest = 0
-        cdef uint64_t scale = 0 if self.tag == DATE else 1000000000000000000LL // self.divisor
+        cdef uint64_t scale = 0 if self.tag == DATE else ATTOSECONDS_A_SECOND // self.divisor
         cdef size_t size = 8 if self.tag == DATE else 16
         self.ticks.widen(start, count, out)
         for i in range(count):
             status[i] = self.split(<int64_t>out[i], &whole, &rest)
             out[i] = digest_words(seeds, self.tag, <uint64_t>whole, rest * scale, size)
         scramble_words(seeds, out, count, out)
+
+    cdef void measure_rows(self, Py_ssize_t start, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t ticks[BLOCK]
+        cdef int64_t whole = 0
+        cdef uint64_t rest = 0, scale = ATTOSECONDS_A_SECOND // self.divisor
+        cdef bint is_date = self.tag == DATE
+        cdef bint divides = not is_date and self.multiple == 1
+        self.ticks.widen(start, count, <uint64_t*>ticks)
+        for i in range(count):
+            if divides and is_exact_double(ticks[i]):
+                out[i] = <double>ticks[i] / <double>self.divisor
+            else:
+                status[i] = self.split(ticks[i], &whole, &rest)
+                out[i] = seconds_of_days(whole) if is_date else seconds_of_time(whole, rest * scale)
+
+    @property
+    def all_amounts(self):
+        return True

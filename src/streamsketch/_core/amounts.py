@@ -1,0 +1,54 @@
+"""Python objects as amounts: a number as its nearest float, and a time or duration in seconds.
+
+`_native/amounts.pyx` does the same for the rows of columns.
+"""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from . import records, times
+
+
+def amount_of(value: Any) -> float:
+    """NaN for a missing value, and an infinity for a number beyond the range of floats."""
+    # NumPy's timedelta64 is one of its integers, so times come first.
+    if isinstance(value, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        return math.nan if records.is_missing_marker(value) else _seconds(value)
+    if isinstance(value, decimal.Decimal):
+        return math.nan if value.is_nan() else float(value)
+    if isinstance(value, numbers.Real | np.bool_):
+        try:
+            return float(value)
+        except OverflowError:
+            return -math.inf if value < 0 else math.inf
+    if _is_missing(value):
+        return math.nan
+    raise TypeError(
+        f"a value must be a number, a date, a datetime or a duration, not {type(value).__name__}; "
+        "convert it first, or for the commonest of other values use SpaceSaving"
+    )
+
+
+def _is_missing(value: object) -> bool:
+    # As in a table, a row that lacks a field is missing.
+    if isinstance(value, tuple):
+        return records.encode(value) is None
+    return records.is_missing_marker(value)
+
+
+def _seconds(time: Any) -> float:
+    moment = times.split(time)
+    if moment is None:
+        return math.nan
+    kind, whole, attoseconds = moment
+    if kind == "date":
+        return float(whole * times.SECONDS["D"])
+    # Dividing two ints rounds once.
+    return (whole * times.ATTO + attoseconds) / times.ATTO
