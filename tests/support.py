@@ -44,6 +44,19 @@ any_keys = st.recursive(
     max_leaves=4,
 )
 
+amounts = st.one_of(
+    st.integers(-3, 8),
+    st.integers(),
+    st.floats(),
+    st.floats(-100, 100),
+    st.none(),
+    st.booleans(),
+    st.dates(),
+    st.datetimes(timezones=st.sampled_from([None, datetime.UTC])),
+    st.timedeltas(),
+    st.decimals(),
+)
+
 ODD_KEYS = [
     2**70,
     0.25,
@@ -59,12 +72,22 @@ ODD_KEYS = [
 ]
 
 
+def as_amount(key):
+    """A number or a time as it is, and for any other key a number that depends on it alone."""
+    if isinstance(key, np.str_):
+        key = str(key)
+    if isinstance(key, str | bytes | tuple | uuid.UUID):
+        return zlib.crc32(ascii(key).encode()) / 1000
+    return key
+
+
 def streams(case):
     """Lists of (key, weight) that the sketch accepts."""
     weights = st.integers(-50 if case.linear else 0, 50)
     if case.real:
         weights = weights.map(lambda weight: weight / 4)
-    return st.lists(st.tuples(short_keys if case.recovers else any_keys, weights), max_size=60)
+    keys = amounts if case.measures else short_keys if case.recovers else any_keys
+    return st.lists(st.tuples(keys, weights), max_size=60)
 
 
 def unzip(pairs):

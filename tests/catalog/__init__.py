@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import pytest
 
 import streamsketch as ss
+from tests.support import as_amount
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Case:
     recovers: bool = False
     # Takes any object, so nothing is missing and no key is bad.
     takes_anything: bool = False
+    # Takes only numbers and times.
+    measures: bool = False
+
+    def keys(self, keys):
+        """These keys; for a sketch that measures, with a number of its own for each other key."""
+        return [as_amount(key) for key in keys] if self.measures else keys
 
     def make(self, module=ss, **changes):
         return getattr(module, self.kind)(**{**self.settings, **changes})

@@ -38,7 +38,8 @@ def test_bad_weights_change_nothing(case, module):
     if not case.real:
         bad.append((ValueError, 'dtype="float64"', 0.5))
     if not case.linear:
-        bad.append((ValueError, "negative.* use [A-Z]", -1.0))
+        cure = "drop that row" if case.measures else "use [A-Z]"
+        bad.append((ValueError, f"negative.* {cure}", -1.0))
     for error, match, weight in bad:
         refused(sketch, error, match, 1, weight, method="add")
         refused(sketch, error, f"position 2.*{match}", keys, np.array([1, 1, weight]))
@@ -84,11 +85,11 @@ def test_an_iterable_is_counted_up_to_the_bad_key(case, module):
 @engines
 def test_an_iterable_is_counted_up_to_the_bad_weight(case, module):
     for weights in ([2, 3, np.nan, 1], np.array([2, 3, np.nan, 1]), iter([2, 3])):
-        sketch, keys = case.make(module), iter("abcd")
+        sketch, keys = case.make(module), iter([5, 6, 7, 8])
         with pytest.raises(ValueError, match="position 2"):
             sketch.update(keys, weights)
-        assert_same(case, sketch, case.fed(["a", "b"], [2, 3]))
-        assert next(keys) == "d"
+        assert_same(case, sketch, case.fed([5, 6], [2, 3]))
+        assert next(keys) == 8
 
 
 @cases()

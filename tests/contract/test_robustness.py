@@ -95,7 +95,7 @@ def test_a_generator_may_use_the_sketch_it_feeds(case):
 
 @cases()
 def test_the_list_may_be_emptied_while_it_is_read(case):
-    keys = [f"key-{n}" for n in range(3000)]
+    keys = case.keys([f"key-{n}" for n in range(3000)])
 
     def weights():
         yield from [1] * 1500
@@ -104,7 +104,7 @@ def test_the_list_may_be_emptied_while_it_is_read(case):
 
     sketch = case.make()
     sketch.update(keys, weights())
-    assert_same(case, sketch, case.fed([f"key-{n}" for n in range(1501)]))
+    assert_same(case, sketch, case.fed(case.keys([f"key-{n}" for n in range(1501)])))
 
 
 @contextlib.contextmanager
@@ -145,8 +145,9 @@ def traced(work):
 
 @cases()
 def test_nothing_leaks_even_on_errors(case):
-    text, weight = "".join(["tracked", "-key"]), float("1.0")
+    (text,), weight = case.keys(["".join(["tracked", "-key"])]), float("1.0")
     keys = [text, 5, "é" * 8] if case.recovers else [text, 2**90, "é" * 99, (text, "x" * 200)]
+    keys = case.keys(keys)
 
     def cycle():
         sketch = case.fed(keys * 3, [weight] * (3 * len(keys)))
@@ -179,7 +180,7 @@ def test_memory_is_flat_in_the_length_of_the_stream(case):
 @cases()
 def test_nbytes_is_the_memory_held(case):
     keys = [f"key-{key}".ljust(16 if case.recovers else 60) for key in zipf(3000)]
-    image, kept = case.fed(keys).to_bytes(), []
+    image, kept = case.fed(case.keys(keys)).to_bytes(), []
     ss.from_bytes(image)
     held, _ = traced(lambda: kept.append(ss.from_bytes(image)))
     # Python's own objects around the state take a kilobyte or two more.
@@ -187,13 +188,13 @@ def test_nbytes_is_the_memory_held(case):
 
 
 @cases()
-@pytest.mark.parametrize("dtype", [str, object])
+@pytest.mark.parametrize("dtype", [None, object])
 def test_ctrl_c_undoes_the_update_at_once_even_if_its_error_is_kept(case, dtype):
-    sketch = case.fed([1, 2])
+    sketch, (key,) = case.fed([1, 2]), case.keys(["whale"])
     timer = threading.Timer(0.03, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt) as kept:
-        sketch.update(np.broadcast_to(np.array("whale", dtype), 10**16))
+        sketch.update(np.broadcast_to(np.array(key, dtype), 10**16))
     run_together(lambda: sketch.add(3))
     del kept
     gc.collect()

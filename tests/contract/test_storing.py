@@ -15,7 +15,7 @@ from tests.support import ODD_KEYS, assert_same, resealed, zipf
 def busy(case, module=ss):
     sketch = case.fed(zipf(600), module=module)
     keys = ["a", b"a", 2**64 - 1] if case.recovers else ODD_KEYS
-    sketch.update(keys, [200] * len(keys))
+    sketch.update(case.keys(keys), [200] * len(keys))
     return sketch
 
 
@@ -99,7 +99,7 @@ def exercise(image):
 @cases()
 def test_damage_behind_a_repaired_checksum(case):
     rng = random.Random(0)
-    images = [busy(case).to_bytes(), case.fed([1, "a"]).to_bytes()]
+    images = [busy(case).to_bytes(), case.fed(case.keys([1, "a"])).to_bytes()]
     loaded = []
     for _ in range(200):
         image = bytearray(rng.choice(images))

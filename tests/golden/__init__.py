@@ -18,13 +18,14 @@ FOLDER = Path(__file__).parent
 def stream(case, start):
     """The stated stream. For n from `start` to `start` + 999, with r = n² mod 97, the key is r,
     "key-r" or r·2^56 - 2^62 as n mod 3 is 0, 1 or 2, and its weight is 1 + n mod 5. Then come a
-    heavy key, and a key of each other type that the sketch takes.
+    heavy key, and a key of each other type that the sketch takes. `Case.keys` turns them into
+    numbers for a sketch that needs those.
     """
     numbers = [(n, n * n % 97) for n in range(start, start + 1000)]
     keys = [(r, f"key-{r}", r * 2**56 - 2**62)[n % 3] for n, r in numbers]
     others = [b"a", 2**64 - 1, *([] if case.recovers else ODD_KEYS)]
     weights = [*(1 + n % 5 for n, _ in numbers), 5000, *[90] * len(others)]
-    return [*keys, "a", *others], weights
+    return case.keys([*keys, "a", *others]), weights
 
 
 def continued(case, sketch):

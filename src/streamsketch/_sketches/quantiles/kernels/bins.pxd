@@ -1,0 +1,174 @@
+# How values are numbered and binned. `../bins.py` explains it, and is the same in Python.
+
+from libc.math cimport fabs
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from streamsketch._native.machine cimport leading_zeros, store64
+
+
+cdef extern from *:
+    const int64_t INFINITY_BITS "INT64_C(0x7FF0000000000000)"
+    # The ordinal of infinity, and the number of its bin at any shift.
+    const int64_t INFINITE "INT64_MAX"
+    # Every double of this size or more is a whole number.
+    const double NO_FRACTIONS "4503599627370496.0"
+
+cdef enum:
+    MOST_SHIFT = 63
+    # What that shift can leave: zero, the two signs and the two infinities.
+    LAST_BINS = 5
+    # Up to here an insertion sort beats clearing the counters of a radix sort.
+    FEW_BINS = 32
+
+
+cdef struct Bin:
+    int64_t number
+    int64_t count
+
+
+cdef inline int64_t magnitude(int64_t number) noexcept nogil:
+    return -number if number < 0 else number
+
+
+cdef inline int64_t ordinal_of(uint64_t bits) noexcept nogil:
+    """Of the double that has these bits, which is not NaN."""
+    cdef int64_t size = bits & INT64_MAX
+    size = INFINITE if size == INFINITY_BITS else size
+    return -size if <int64_t>bits < 0 else size
+
+
+cdef inline double value_of(int64_t ordinal) noexcept nogil:
+    cdef double size
+    store64(&size, min(magnitude(ordinal), INFINITY_BITS))
+    return -size if ordinal < 0 else size
+
+
+cdef inline bint is_whole(double value) noexcept nogil:
+    cdef double size = fabs(value)
+    # Adding and taking away rounds, without the call that `floor` is on older processors.
+    return (size >= NO_FRACTIONS) | ((size + NO_FRACTIONS) - NO_FRACTIONS == size)
+
+
+cdef inline int64_t coarser(int64_t number, int bits) noexcept nogil:
+    """The number of the bin that holds this one, once `bits` more bits are dropped."""
+    cdef int64_t size = magnitude(number)
+    cdef int64_t joined = (<uint64_t>size + ((1ULL << bits) - 1)) >> bits
+    joined = size if size == INFINITE else joined
+    return -joined if number < 0 else joined
+
+
+cdef inline bint is_alone(int64_t number) noexcept nogil:
+    """Is this the bin of zero or of an infinity, which never joins another?"""
+    return number == 0 or magnitude(number) == INFINITE
+
+
+cdef inline void span_of(int64_t number, int shift, int64_t* first, int64_t* last) noexcept nogil:
+    """The least and greatest ordinals in a bin."""
+    cdef uint64_t size = magnitude(number)
+    cdef int64_t inner = size, outer = size
+    if not is_alone(number):
+        inner = ((size - 1) << shift) + 1
+        outer = min(size << shift, <uint64_t>INFINITY_BITS - 1)
+    first[0] = -outer if number < 0 else inner
+    last[0] = -inner if number < 0 else outer
+
+
+cdef inline void insertion_sort(Bin* bins, size_t size) noexcept nogil:
+    cdef size_t i, place
+    cdef Bin moved
+    for i in range(1, size):
+        moved, place = bins[i], i
+        while place and bins[place - 1].number > moved.number:
+            bins[place] = bins[place - 1]
+            place -= 1
+        bins[place] = moved
+
+
+cdef inline void radix_pass(const Bin* bins, size_t size, int64_t least, int low_bit,
+                            Bin* out) noexcept nogil:
+    """A stable sort by one byte of each number's distance from the least."""
+    cdef uint32_t starts[256]
+    cdef uint32_t start = 0
+    cdef size_t i, digit
+    memset(starts, 0, sizeof(starts))
+    for i in range(size):
+        starts[(<uint64_t>bins[i].number - <uint64_t>least) >> low_bit & 255] += 1
+    for digit in range(256):
+        starts[digit], start = start, start + starts[digit]
+    for i in range(size):
+        digit = (<uint64_t>bins[i].number - <uint64_t>least) >> low_bit & 255
+        out[starts[digit]] = bins[i]
+        starts[digit] += 1
+
+
+cdef inline void sort_bins(Bin* bins, size_t size, Bin* spare) noexcept nogil:
+    cdef Bin* source = bins
+    cdef int64_t least = INT64_MAX, previous = INT64_MIN
+    cdef uint64_t varying = 0
+    cdef bint is_sorted = True
+    cdef size_t i
+    cdef int low_bit
+    for i in range(size):
+        is_sorted &= previous <= bins[i].number
+        previous = bins[i].number
+        least = min(least, previous)
+    if is_sorted or size <= FEW_BINS:
+        insertion_sort(bins, size)
+        return
+    for i in range(size):
+        varying |= <uint64_t>bins[i].number - <uint64_t>least
+    for low_bit in range(0, 64, 8):
+        if varying >> low_bit & 255:
+            radix_pass(source, size, least, low_bit, spare)
+            source, spare = spare, source
+    if source != bins:
+        memcpy(bins, source, size * sizeof(Bin))
+
+
+cdef inline int bits_to_drop(const Bin* bins, size_t size, size_t capacity,
+                             int most) noexcept nogil:
+    """The fewest that leave at most `capacity` of these sorted bins, or else `most`."""
+    # How many pairs of neighbours are joined by dropping that many bits, and no fewer.
+    cdef size_t joined_by[MOST_SHIFT + 1]
+    cdef int64_t left, right
+    cdef uint64_t differing
+    cdef size_t i
+    cdef int bits
+    if size <= capacity:
+        return 0
+    memset(joined_by, 0, sizeof(joined_by))
+    for i in range(1, size):
+        left, right = bins[i - 1].number, bins[i].number
+        if left == right:
+            joined_by[0] += 1
+        elif (left < 0) == (right < 0) and not is_alone(left) and not is_alone(right):
+            differing = (magnitude(left) - 1) ^ (magnitude(right) - 1)
+            joined_by[64 - leading_zeros(differing)] += 1
+    for bits in range(most):
+        size -= joined_by[bits]
+        if size <= capacity:
+            return bits
+    return most
+
+
+cdef inline size_t settle_bins(Bin* bins, size_t size, size_t capacity, int* shift,
+                               Bin* spare) noexcept nogil:
+    """Sort bins, raise their shift as far as `capacity` needs, and join the equal ones.
+
+    Gives how many are left. `spare` is scratch for `size` bins.
+    """
+    cdef size_t i, kept = 0
+    cdef int64_t number
+    cdef int bits
+    sort_bins(bins, size, spare)
+    bits = bits_to_drop(bins, size, capacity, MOST_SHIFT - shift[0])
+    shift[0] += bits
+    for i in range(size):
+        number = coarser(bins[i].number, bits)
+        if kept and bins[kept - 1].number == number:
+            bins[kept - 1].count += bins[i].count
+        else:
+            bins[kept] = Bin(number, bins[i].count)
+            kept += 1
+    return kept

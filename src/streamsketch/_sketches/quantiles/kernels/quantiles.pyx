@@ -1,0 +1,222 @@
+"""A histogram whose bins widen as they must. Its "fingerprints" are the bits of doubles."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t
+
+from streamsketch._engine.cursor cimport Rows
+from streamsketch._engine.struct_kernel cimport StateList, StructKernel
+from streamsketch._native.binary cimport Input, Output
+from streamsketch._native.block cimport BLOCK, Block
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.lock cimport Lock
+from streamsketch._native.machine cimport load64, tuned
+from streamsketch._native.records cimport Buffer, close_buffer, open_buffer
+from streamsketch._native.status cimport NO_MEMORY, OK, WEIGHT_NEGATIVE, Status
+from streamsketch._readers.columns.amount_columns cimport measure_object
+from streamsketch._readers.columns.column cimport Column
+from streamsketch._readers.columns.objects cimport weigh_object
+
+from .answers cimport Answer, find_quantiles
+from .histogram cimport (
+    Histogram,
+    Settled,
+    close_histogram,
+    copy_histogram,
+    count_values,
+    histogram_bytes,
+    merge_histogram,
+    settle,
+)
+from .stored_bins cimport read_bins, write_bins
+
+import numpy as np
+
+from streamsketch._core import refusals
+from streamsketch._readers.columns.amount_columns import AmountColumn, ListedAmounts
+from streamsketch._readers.sources import objects_of
+from streamsketch._sketches.quantiles.bins import NO_BINS, Bins
+
+cdef enum:
+    NANOSECONDS_A_VALUE = 3
+    # Python objects between chances for other threads: some milliseconds' worth.
+    OBJECTS_A_SLICE = 256 * BLOCK
+
+cdef object ONE = 1
+cdef object END = object()
+
+
+cdef inline size_t count_block(Histogram* histogram, const Block* block,
+                               size_t capacity) noexcept nogil:
+    cdef const int64_t* weights = block.weights
+    if block.unit:
+        weights = NULL
+    return count_values(histogram, block.fingerprints, weights, block.size, capacity)
+
+
+cdef tuned count_block_avx2(Histogram* histogram, const Block* block, size_t capacity,
+                            size_t* counted) noexcept nogil:
+    counted[0] = count_block(histogram, block, capacity)
+
+
+cdef inline int read_value(Rows* rows, Py_ssize_t row, value) except -1:
+    cdef double amount = 0
+    rows.key_status[row] = measure_object(value, &amount)
+    rows.fingerprints[row] = load64(&amount)
+    return 0
+
+
+cdef inline bint read_weight(Rows* rows, Py_ssize_t row, weight) except -1:
+    """False if it is not a valid one, which is an error unless the value is missing."""
+    cdef int status = weigh_object(weight, False, &rows.weights[row])
+    if status == OK and rows.weights[row].whole < 0:
+        status = WEIGHT_NEGATIVE
+    rows.weight_status[row] = status
+    return status == OK
+
+
+cdef class QuantilesKernel(StructKernel):
+    cdef size_t bin_limit
+
+    def _allocate(self):
+        self.bin_limit = self.capacity
+        self.prepare_struct(sizeof(Histogram), 0, NANOSECONDS_A_VALUE)
+
+    cdef void close_state(self, void* state) noexcept nogil:
+        close_histogram(<Histogram*>state)
+
+    cdef bint copy_state(self, void* state, const void* source) noexcept nogil:
+        return copy_histogram(<Histogram*>state, <const Histogram*>source)
+
+    cdef size_t state_bytes(self, const void* state) noexcept nogil:
+        return histogram_bytes(<const Histogram*>state)
+
+    cdef Py_ssize_t absorb_into(self, void* state, Block* block) noexcept nogil:
+        cdef size_t counted
+        if use_avx2:
+            count_block_avx2(<Histogram*>state, block, self.bin_limit, &counted)
+        else:
+            counted = count_block(<Histogram*>state, block, self.bin_limit)
+        if <Py_ssize_t>counted < block.size:
+            block.fault = NO_MEMORY
+        return counted
+
+    cdef bint merge_state(self, void* state, const void* other) noexcept nogil:
+        return merge_histogram(<Histogram*>state, <const Histogram*>other, self.bin_limit)
+
+    cdef void write_state(self, const void* state, Output* out) noexcept nogil:
+        cdef Settled settled
+        cdef Buffer scratch
+        open_buffer(&scratch)
+        if settle(<const Histogram*>state, self.bin_limit, &scratch, &settled):
+            write_bins(<const Histogram*>state, &settled, out)
+        else:
+            out.no_memory = True
+        close_buffer(&scratch)
+
+    cdef void read_state(self, void* state, int64_t total, Input* data) noexcept nogil:
+        read_bins(<Histogram*>state, total, self.bin_limit, data)
+
+    def _export(self):
+        cdef const Histogram* histogram = <const Histogram*>self.state
+        cdef Settled settled
+        cdef Buffer scratch
+        self.ready_lock()
+        if histogram.size == 0:
+            return NO_BINS
+        open_buffer(&scratch)
+        try:
+            if not settle(histogram, self.bin_limit, &scratch, &settled):
+                raise MemoryError("no memory is left to sort the bins")
+            pairs = np.array(<int64_t[:settled.size, :2]><int64_t*>settled.bins)
+        finally:
+            close_buffer(&scratch)
+        numbers, counts = pairs.T
+        whole = not histogram.has_fraction
+        return Bins(numbers, counts, settled.shift, histogram.least, histogram.greatest, whole)
+
+    def _quantiles_of(self, StateList states not None, const double[::1] qs not None):
+        """Values, lower and upper bounds, each with a row for a struct and a column for a q."""
+        cdef Py_ssize_t row = 0, count = qs.shape[0]
+        cdef Buffer scratch
+        cdef bint has_memory = True
+        found = np.empty((states.size, count, 3))
+        cdef double[:, :, ::1] answers = found
+        open_buffer(&scratch)
+        with nogil:
+            while count and has_memory and row < states.size:
+                has_memory = find_quantiles(<const Histogram*>states.states[row], self.bin_limit,
+                                            &qs[0], count, &scratch, <Answer*>&answers[row, 0, 0])
+                row += 1
+        close_buffer(&scratch)
+        if not has_memory:
+            raise MemoryError("no memory is left to sort the bins")
+        return tuple(np.moveaxis(found, 2, 0).copy())
+
+    # Every way in gives amounts where other kernels get fingerprints.
+
+    def _key_column(self, Column column not None):
+        if column.holds_objects or isinstance(column, (AmountColumn, ListedAmounts)):
+            return column
+        return AmountColumn(column)
+
+    def _listed(self, objects, position):
+        return ListedAmounts(objects, position)
+
+    cdef int count_rows(self, Rows* rows, Py_ssize_t count, bint weighted, last_weight,
+                        position) except -1:
+        """Only the last of the rows can have a bad weight. The first stands at `position`."""
+        cdef Lock lock = self.lock
+        cdef bint locked = not lock.is_needless()
+        cdef Block block
+        cdef Status fault
+        if locked:
+            lock.acquire()
+        fault = self.take(rows, &count, weighted, &block, NULL)
+        if locked:
+            lock.release()
+        if fault != OK:
+            position = None if position is None else position + count
+            raise refusals.refusal(self, fault, last_weight, position)
+        return 0
+
+    def add(self, key, weight=1):
+        """Count one value `weight` times. A missing value is skipped; an error changes nothing."""
+        cdef Rows rows
+        self.idle_lock()
+        read_value(&rows, 0, key)
+        if weight is not ONE:
+            read_weight(&rows, 0, weight)
+        self.count_rows(&rows, 1, weight is not ONE, weight, None)
+
+    def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position):
+        cdef Rows rows
+        cdef Py_ssize_t waiting = 0, count, read = 0
+        cdef bint weighted = weights is not None, may_wait = True
+        weight = None
+        if isinstance(weights, Column):
+            weights = objects_of(weights, first_weight)
+        try:
+            for value in keys:
+                if weighted:
+                    weight = next(weights, END)
+                    if weight is END:
+                        raise refusals.too_few_weights(position + read)
+                    may_wait = read_weight(&rows, waiting, weight)
+                try:
+                    read_value(&rows, waiting, value)
+                except (TypeError, ValueError) as error:
+                    refusals.add_position(error, position + read)
+                    raise
+                waiting += 1
+                read += 1
+                if waiting == BLOCK or not may_wait:
+                    count, waiting = waiting, 0
+                    self.count_rows(&rows, count, weighted, weight, position + read - count)
+                    PyErr_CheckSignals()
+                if read % OBJECTS_A_SLICE == 0:
+                    with nogil:
+                        pass
+        finally:
+            # What came before an error is counted too.
+            self.count_rows(&rows, waiting, weighted, weight, position + read - waiting)
+        return read
