@@ -52,7 +52,7 @@ def test_long_streams_split_anywhere(case):
     assert_same(case, split, case.fed(keys))
     assert_same(case, split, case.fed(keys.tolist()))
     assert_same(case, split, case.fed(keys, np.ones(len(keys))))
-    texts = keys.astype(str)
+    texts = keys / 7 if case.measures else keys.astype(str)
     assert_same(case, case.fed(texts.astype(object), keys), case.fed(texts, keys.tolist()))
 
 
@@ -85,7 +85,7 @@ def test_containers_of_numbers(case):
             assert_same(case, case.fed(container), expected)
 
 
-@cases()
+@cases(measures=False)
 def test_containers_of_text(case):
     keys = np.array([f"kéy-{key}" if key % 7 == 0 else "k" * (key % 16) for key in zipf(1500)])
     expected = case.fed(keys.tolist())
@@ -108,7 +108,8 @@ def test_containers_of_weights(case):
 
 @cases()
 def test_a_mapping_is_keys_with_weights(case):
-    assert_same(case, case.fed({"a": 3, 7: 2}), case.fed(["a", 7], [3, 2]))
+    keys = case.keys(["a", 7])
+    assert_same(case, case.fed({keys[0]: 3, keys[1]: 2}), case.fed(keys, [3, 2]))
 
 
 @cases()
@@ -129,7 +130,7 @@ def digests():
     found = []
     for case in ALL:
         sketch = case.fed(keys)
-        sketch.update([f"key-{key}" for key in keys], keys % 9)
+        sketch.update(case.keys([f"key-{key}" for key in keys]), keys % 9)
         state = sketch.to_bytes() if not case.rounds else f"{case.ask(sketch)[0][0]:.6g}".encode()
         found.append(f"{case.name} {hashlib.sha256(state).hexdigest()}")
     return found
