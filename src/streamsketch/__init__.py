@@ -46,6 +46,7 @@ if _typing.TYPE_CHECKING:
     from ._sketches.moments import *
     from ._sketches.profiling import *
     from ._sketches.projection import *
+    from ._sketches.quantiles import *
     from ._sketches.sampling import *
     from ._sketches.turnstile import *
 else:

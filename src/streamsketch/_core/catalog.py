@@ -32,6 +32,7 @@ CATALOG = {
     "StableSketch": Entry("_sketches.moments", 16),
     "HighMomentSketch": Entry("_sketches.moments", 17),
     "Profile": Entry("_sketches.profiling", 18),
+    "Quantiles": Entry("_sketches.quantiles", 19),
     "TableProfile": Entry("_sketches.profiling"),
     "profile": Entry("_sketches.profiling"),
     "HeavyHitter": Entry("_sketches.heavy_hitters"),

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
         """
 
 
-# What stored bytes may claim unasked. Dense tables are stored in no less than an eighth of their size,
-# so only a huge sketch that is mostly empty can need more.
+# What stored bytes may claim unasked. Dense tables are stored in no less than an eighth of their
+# size, so only a huge sketch that is mostly empty can need more.
 ALWAYS_ALLOWED_NBYTES = 2**29
 EXPANSION = 64
 

@@ -50,6 +50,8 @@ class Sketch(Configured, Generic[State]):
     _HAS_TOTAL: ClassVar[bool] = False
     # Its seed fixes random choices, so each part of a stream needs a seed of its own.
     _IS_SAMPLER: ClassVar[bool] = False
+    # It keeps any object as it is, and hashes none, so the readers may give it lists too.
+    _TAKES_ANY_OBJECT: ClassVar[bool] = False
     # The sketch to name, if there is one, in the error for a negative weight.
     _FOR_DELETIONS: ClassVar[str] = ""
 

@@ -39,6 +39,7 @@ if _typing.TYPE_CHECKING:
     from ._moments import *
     from ._profiling import *
     from ._projection import *
+    from ._quantiles import *
     from ._sampling import *
     from ._turnstile import *
 else:
