@@ -18,9 +18,10 @@ import numpy as np
 from . import times
 from .binary import Reader, unsigned_bytes
 from .errors import CorruptSketchError
+from .null import NULL
 
 NONE, INTEGER, FLOAT, DECIMAL, TEXT, BYTES, TUPLE = range(7)
-DATE, DATETIME, INSTANT, DURATION, UUID = range(7, 12)
+DATE, DATETIME, INSTANT, DURATION, UUID, NULL_KEY = range(7, 13)
 
 MAX_NESTING = 32
 MAX_ITEMS = 65_536
@@ -90,6 +91,17 @@ def is_missing_marker(value: object) -> bool:
     )
 
 
+def is_missing(value: object) -> bool:
+    """Is this a marker for an absent value, a NaN or a NaT? It may be any object."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return bool(np.isnat(value))
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    if isinstance(value, decimal.Decimal):
+        return value.is_nan()
+    return is_missing_marker(value)
+
+
 def _encode_scalar(key: Any) -> bytes | None:
     if isinstance(key, str):
         return _record(TEXT, str.encode(key, "utf-8", "surrogatepass"))
@@ -99,6 +111,8 @@ def _encode_scalar(key: Any) -> bytes | None:
         return _encode_float(float.__float__(key))
     if isinstance(key, bytes):
         return _record(BYTES, bytes.__bytes__(key))
+    if key is NULL:
+        return _record(NULL_KEY, b"")
     if is_missing_marker(key):
         return None
     # NumPy's timedelta64 is one of its integers, so times come first.
@@ -239,6 +253,8 @@ def _decode_scalar(tag: int, payload: bytes) -> Any:
         import uuid
 
         return uuid.UUID(bytes=payload)
+    if tag == NULL_KEY:
+        return NULL
     if tag == NONE:
         return None
     raise ValueError(f"no key has type {tag} and {len(payload)} bytes")

@@ -12,6 +12,7 @@ import numpy as np
 
 from . import records, times
 from .arguments import show
+from .null import NULL
 
 INT64_MAX = 2**63 - 1
 
@@ -35,7 +36,7 @@ class Fault(enum.IntEnum):
 
 def parse_weight(weight: Any, real: bool) -> int | float | Fault:
     """A weight as a float if `real`, else as an int; or what is wrong with it, sign aside."""
-    if records.is_missing_marker(weight):
+    if weight is NULL or records.is_missing_marker(weight):
         return Fault.WEIGHT_MISSING
     if isinstance(weight, np.bool_):
         weight = bool(weight)

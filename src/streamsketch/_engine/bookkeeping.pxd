@@ -4,7 +4,7 @@ from libc.math cimport fabs, isinf
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 
 from streamsketch._native.block cimport Block, Weight
-from streamsketch._native.records cimport Buffer, close_buffer, is_recoverable, open_buffer
+from streamsketch._native.records cimport Buffer, close_buffer, key_bytes_needed, open_buffer
 from streamsketch._native.status cimport KEY_NOT_RECOVERABLE, OK
 from streamsketch._native.weights cimport sum_fits
 from streamsketch._readers.columns.column cimport Column
@@ -93,7 +93,7 @@ cdef inline void screen(Column column, Py_ssize_t start, Py_ssize_t count,
             buffer.size = 0
             status[i] = column.encode(start + i, &buffer)
             if status[i] == OK and max_key_bytes >= 0:
-                if not is_recoverable(buffer.data, max_key_bytes):
+                if key_bytes_needed(buffer.data) > <size_t>max_key_bytes:
                     status[i] = KEY_NOT_RECOVERABLE
     close_buffer(&buffer)
 

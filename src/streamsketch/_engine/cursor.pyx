@@ -13,9 +13,9 @@ from streamsketch._native.weights cimport is_negative
 from streamsketch._readers.columns.objects cimport (
     AS_TEXT,
     Staged,
-    is_stage_recoverable,
     stage_any,
     stage_plain,
+    staged_bytes_needed,
     weigh_object,
 )
 
@@ -147,7 +147,7 @@ cdef class Cursor:
             refusals.add_position(error, self.origin + self.stop)
             raise
         if status == OK and self.max_key_bytes >= 0:
-            if not is_stage_recoverable(staged, &self.stage.arena, self.max_key_bytes):
+            if staged_bytes_needed(staged, &self.stage.arena) > <size_t>self.max_key_bytes:
                 status = KEY_NOT_RECOVERABLE
         if self.weights is not None:
             weighed = weigh_object(self.last_weight, self.real, &rows.weights[i])

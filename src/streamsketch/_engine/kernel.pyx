@@ -23,9 +23,9 @@ from streamsketch._readers.columns.objects cimport (
     Stage,
     Staged,
     fetch_staged,
-    is_stage_recoverable,
     stage_any,
     stage_plain,
+    staged_bytes_needed,
     weigh_object,
 )
 
@@ -212,7 +212,7 @@ cdef class Kernel(Lookup):
             if status == OK:
                 status = weighed
                 if self.max_key_bytes >= 0:
-                    if not is_stage_recoverable(&staged, &stage.arena, self.max_key_bytes):
+                    if staged_bytes_needed(&staged, &stage.arena) > <size_t>self.max_key_bytes:
                         status = KEY_NOT_RECOVERABLE
             if status <= MISSING and not (weighed == OK and is_zero(parsed, self.real)):
                 hold_one(&block, &fingerprint, &parsed, &stage)

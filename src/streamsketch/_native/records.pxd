@@ -48,7 +48,12 @@ cdef Status put_code_points(Buffer* out, const void* data, int width, size_t cou
 cdef Status put_record(Buffer* out, const uint8_t* record, size_t size) noexcept nogil
 
 cdef uint64_t fingerprint_record(const Seeds* seeds, const uint8_t* record) noexcept nogil
-cdef bint is_recoverable(const uint8_t* record, size_t max_key_bytes) noexcept nogil
+# The bytes in a valid record, with its header and a tuple's items.
+cdef size_t record_size(const uint8_t* record) noexcept nogil
+# The least `max_key_bytes` with which a sketch can give this key back.
+cdef size_t key_bytes_needed(const uint8_t* record) noexcept nogil
+# Append `ss.NULL` for a missing key of which nothing has been written since `start`.
+cdef Status fill_missing(Buffer* out, size_t start) noexcept nogil
 
 
 cdef inline void open_buffer(Buffer* buffer) noexcept nogil:

@@ -55,6 +55,10 @@ cdef Status put_payload(Buffer* out, Tag tag, const void* data, size_t size) noe
     return put_record(out, <const uint8_t*>data, size)
 
 
+cdef Status fill_missing(Buffer* out, size_t start) noexcept nogil:
+    return put_header(out, NULL_KEY, 0) if out.size == start else OK
+
+
 cdef Status put_unsigned(Buffer* out, uint64_t value) noexcept nogil:
     cdef uint8_t payload[9]
     store64(payload, value)
@@ -157,10 +161,26 @@ cdef uint64_t fingerprint_record(const Seeds* seeds, const uint8_t* record) noex
     return fingerprint_next(seeds, &record)
 
 
-cdef bint is_recoverable(const uint8_t* record, size_t max_key_bytes) noexcept nogil:
-    """Is this an int64, a uint64, or text or bytes within the limit?"""
+cdef size_t record_size(const uint8_t* record) noexcept nogil:
+    cdef const uint8_t* end = record
+    cdef size_t size, unread = 1
+    cdef uint8_t tag
+    while unread:
+        tag = end[0]
+        end = read_header(end, &size)
+        unread -= 1
+        if tag == TUPLE:
+            unread += size
+        else:
+            end += size
+    return end - record
+
+
+cdef size_t key_bytes_needed(const uint8_t* record) noexcept nogil:
     cdef size_t size
     cdef const uint8_t* payload = read_header(record, &size)
-    if record[0] == INTEGER:
-        return size == 8 or (size == 9 and payload[8] == 0)
-    return (record[0] == TEXT or record[0] == BYTES) and 0 < max_key_bytes >= size
+    if record[0] == INTEGER and (size == 8 or (size == 9 and payload[8] == 0)):
+        return 0
+    if record[0] == TEXT or record[0] == BYTES:
+        return max(size, <size_t>1)
+    return 1 << 16

@@ -17,7 +17,8 @@ cdef class Column:
     cdef int nesting
     cdef Py_ssize_t items
 
-    # Append the record of one row. Gives OK, MISSING or a fault.
+    # Append the record of one row. Gives OK, MISSING or a fault. A missing row appends nothing,
+    # unless it is a tuple with missing items: that is written with `ss.NULL` for each.
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil
     # These two take at most BLOCK rows, and set the status of those that are not OK; the caller
     # has zeroed `status`.

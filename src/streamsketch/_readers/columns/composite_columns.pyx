@@ -8,14 +8,22 @@ from libc.string cimport memset
 from streamsketch._native.block cimport Weight
 from streamsketch._native.machine cimport allocate, load64, release, store64
 from streamsketch._native.mixing cimport Seeds, scramble, type_salt
-from streamsketch._native.records cimport MAX_ITEMS, MAX_NESTING, TUPLE, Buffer, put_header
+from streamsketch._native.records cimport (
+    MAX_ITEMS,
+    MAX_NESTING,
+    TUPLE,
+    Buffer,
+    fill_missing,
+    put_header,
+)
 from streamsketch._native.scrambling cimport scramble_words
-from streamsketch._native.status cimport MISSING, WEIGHT_MISSING, Status
+from streamsketch._native.status cimport MISSING, NO_MEMORY, OK, WEIGHT_MISSING, Status
 
 from .column cimport Column
 
 import numpy as np
 
+from .column import FilledColumn
 from streamsketch._core import records
 
 cdef enum:
@@ -61,8 +69,12 @@ cdef class TupleColumn(Parent):
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
         cdef Py_ssize_t j
         cdef Status status, worst = put_header(out, TUPLE, self.count)
+        cdef size_t start
         for j in range(self.count):
+            start = out.size
             status = (<Column>self.child[j]).encode(row, out)
+            if status == MISSING and fill_missing(out, start) != OK:
+                status = NO_MEMORY
             worst = max(worst, status)
         return worst
 
@@ -92,6 +104,9 @@ cdef class TupleColumn(Parent):
         if not self.children:
             return super().values(start, stop)
         return list(zip(*[column.values(start, stop) for column in self.children]))
+
+    def keeping_missing(self):
+        return TupleColumn([column.keeping_missing() for column in self.children], self.length)
 
 
 cdef class ChainedColumn(Parent):
@@ -164,6 +179,10 @@ cdef class ChainedColumn(Parent):
         cdef Py_ssize_t j = self.piece_of(row)
         return (<Column>self.child[j]).value(row + self.shifts[j])
 
+    @property
+    def all_amounts(self):
+        return all([column.all_amounts for column in self.children])
+
     def values(self, Py_ssize_t start, Py_ssize_t stop):
         cdef Py_ssize_t end, j = self.piece_of(start)
         cdef list found = []
@@ -173,6 +192,14 @@ cdef class ChainedColumn(Parent):
             start = end
             j += 1
         return found
+
+    def keeping_missing(self):
+        cdef Py_ssize_t j
+        pieces = []
+        for j in range(self.count):
+            start, stop = self.ends[j] + self.shifts[j], self.ends[j + 1] + self.shifts[j]
+            pieces.append((self.children[j].keeping_missing(), start, stop))
+        return ChainedColumn(pieces)
 
 
 cdef class NullableColumn(Column):
@@ -244,9 +271,22 @@ cdef class NullableColumn(Column):
     cdef object value(self, Py_ssize_t row):
         return None if self.is_null(row) else self.inner.value(row)
 
+    @property
+    def all_amounts(self):
+        return self.inner.all_amounts
+
     def values(self, Py_ssize_t start, Py_ssize_t stop):
         cdef Py_ssize_t i
         if not self.holds_objects:
             return super().values(start, stop)
         found = self.inner.values(start, stop)
         return [None if self.is_null(start + i) else item for i, item in enumerate(found)]
+
+    def keeping_missing(self):
+        if not self.nesting:
+            return FilledColumn(self)
+        # A null struct is one NULL; in the other rows each field is filled by itself.
+        inner = self.inner.keeping_missing()
+        stride = None if self.packed else self.stride
+        masked = NullableColumn(inner, self.owner, <uintptr_t>self.flags, stride, self.first_bit)
+        return FilledColumn(masked, items_are_filled=True)

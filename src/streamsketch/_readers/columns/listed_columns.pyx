@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from streamsketch._native.block cimport BLOCK, Weight
 from streamsketch._native.mixing cimport Seeds
 from streamsketch._native.records cimport Buffer, close_buffer, open_buffer, put_record
-from streamsketch._native.status cimport MISSING, OK, WEIGHT_MISSING, Status
+from streamsketch._native.status cimport NO_MEMORY, OK, WEIGHT_MISSING, Status
 
 from .column cimport Column
 from .objects cimport Staged, stage_any, weigh_object
@@ -36,8 +36,9 @@ cdef class ListedKeys(ListedItems):
     """Keys, with their records. The first stands at `position` in the user's stream."""
 
     cdef Buffer records
-    # Where each record starts, and its size; 0 for a missing key.
-    cdef Py_ssize_t[:, ::1] spans
+    # Record i runs from starts[i] to starts[i + 1].
+    cdef Py_ssize_t[::1] starts
+    cdef uint8_t[::1] statuses
 
     def __cinit__(self):
         open_buffer(&self.records)
@@ -48,12 +49,14 @@ cdef class ListedKeys(ListedItems):
         cdef Staged staged
         cdef Py_ssize_t i = 0
         super().__init__(keys)
-        self.spans = np.zeros((self.length, 2), np.intp)
+        self.starts = np.zeros(self.length + 1, np.intp)
+        self.statuses = np.zeros(self.length, np.uint8)
         try:
             for i, key in enumerate(self.listed):
-                if stage_any(key, &seeds, &fingerprint, &staged, &self.records) == OK:
-                    self.spans[i, 0] = staged.value
-                    self.spans[i, 1] = staged.size
+                self.statuses[i] = stage_any(key, &seeds, &fingerprint, &staged, &self.records)
+                self.starts[i + 1] = self.records.size
+                if isinstance(key, tuple):
+                    self.nesting = 1
         except (TypeError, ValueError) as error:
             refusals.add_position(error, position + i)
             raise
@@ -62,9 +65,10 @@ cdef class ListedKeys(ListedItems):
         close_buffer(&self.records)
 
     cdef Status encode(self, Py_ssize_t row, Buffer* out) noexcept nogil:
-        if self.spans[row, 1] == 0:
-            return MISSING
-        return put_record(out, self.records.data + self.spans[row, 0], self.spans[row, 1])
+        cdef Py_ssize_t start = self.starts[row]
+        if put_record(out, self.records.data + start, self.starts[row + 1] - start) != OK:
+            return NO_MEMORY
+        return <Status>self.statuses[row]
 
 
 cdef class ListedWeights(Column):

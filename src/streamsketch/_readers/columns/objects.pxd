@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t, uint64_t
 
 from streamsketch._native.block cimport Weight
 from streamsketch._native.mixing cimport Seeds, digest_preceded, scramble
-from streamsketch._native.records cimport TEXT, Buffer, is_recoverable
+from streamsketch._native.records cimport TEXT, Buffer, key_bytes_needed
 from streamsketch._native.status cimport Status
 
 
@@ -68,9 +68,8 @@ cdef inline bint stage_plain(
     return False
 
 
-cdef inline bint is_stage_recoverable(
-    const Staged* staged, const Buffer* arena, size_t max_key_bytes
-) noexcept nogil:
+cdef inline size_t staged_bytes_needed(const Staged* staged, const Buffer* arena) noexcept nogil:
+    """`key_bytes_needed` of a staged key."""
     if staged.form == AS_RECORD:
-        return is_recoverable(arena.data + staged.value, max_key_bytes)
-    return staged.form == AS_INT64 or 0 < max_key_bytes >= staged.size
+        return key_bytes_needed(arena.data + staged.value)
+    return 0 if staged.form == AS_INT64 else max(staged.size, <size_t>1)

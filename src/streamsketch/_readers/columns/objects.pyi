@@ -1,1 +1,3 @@
-# Reached from Cython alone, through objects.pxd.
+from typing import Any
+
+def with_null(key: object) -> Any: ...

@@ -15,6 +15,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
+from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from streamsketch._native.block cimport Weight
@@ -26,9 +27,11 @@ from streamsketch._native.records cimport (
     INTEGER,
     MAX_ITEMS,
     MAX_NESTING,
+    NULL_KEY,
     TEXT,
     TUPLE,
     Buffer,
+    fill_missing,
     fingerprint_record,
     put_code_points,
     put_double,
@@ -45,7 +48,7 @@ import datetime
 
 import numpy as np
 
-from streamsketch._core import records, refusals
+from streamsketch._core import null, records, refusals
 
 
 cdef extern from "Python.h":
@@ -59,6 +62,7 @@ cdef extern from *:
 
 import_datetime()
 
+cdef object NULL_OBJECT = getattr(null, "NULL")  # a reserved word in Cython
 cdef object DATE_TYPE = datetime.date
 cdef object DATETIME_TYPE = datetime.datetime
 cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(code).type for code in "bBhHiIlLqQ")
@@ -75,13 +79,17 @@ cdef inline int64_t days_since_1970(object day) noexcept:
 cdef int put_tuple(object key, Buffer* out, int depth, Py_ssize_t* items) except -1:
     cdef Py_ssize_t i, size = PyTuple_GET_SIZE(key)
     cdef int status, worst
+    cdef size_t start
     items[0] += size
     if depth >= MAX_NESTING or items[0] > MAX_ITEMS:
         raise records.oversized_tuple()
     worst = put_header(out, TUPLE, size)
     # A missing item does not end the loop: a later item of the wrong type is still an error.
     for i in range(size):
+        start = out.size
         status = put_object(<object>PyTuple_GET_ITEM(key, i), out, depth + 1, items)
+        if status == MISSING and fill_missing(out, start) != OK:
+            status = NO_MEMORY
         worst = max(worst, status)
     return worst
 
@@ -105,6 +113,8 @@ cdef int put_object(object key, Buffer* out, int depth, Py_ssize_t* items) excep
         return put_tuple(key, out, depth, items)
     if key is None:
         return MISSING
+    if key is NULL_OBJECT:
+        return put_header(out, NULL_KEY, 0)
     if isinstance(key, int) or type(key) in NUMPY_INTEGERS:
         value = PyLong_AsLongLongAndOverflow(key, &overflow)
         if not overflow:
@@ -123,6 +133,42 @@ cdef int put_object(object key, Buffer* out, int depth, Py_ssize_t* items) excep
     if record is None:
         return MISSING
     return put_record(out, <const uint8_t*>PyBytes_AS_STRING(record), len(record))
+
+
+cdef object filled(object key, int depth, Py_ssize_t* items):
+    cdef Py_ssize_t i, size
+    cdef list changed = None
+    if key is None:
+        return NULL_OBJECT
+    if isinstance(key, (str, int, bytes)) or type(key) is DATE_TYPE or type(key) is DATETIME_TYPE:
+        return key
+    if isinstance(key, float):
+        return NULL_OBJECT if isnan(PyFloat_AS_DOUBLE(key)) else key
+    if not isinstance(key, tuple):
+        return NULL_OBJECT if records.is_missing(key) else key
+    size = PyTuple_GET_SIZE(key)
+    items[0] += size
+    if depth >= MAX_NESTING or items[0] > MAX_ITEMS:
+        return key
+    for i in range(size):
+        item = filled(<object>PyTuple_GET_ITEM(key, i), depth + 1, items)
+        if <PyObject*>item != PyTuple_GET_ITEM(key, i):
+            if changed is None:
+                changed = list(tuple.__iter__(key))
+            changed[i] = item
+    if changed is None:
+        return key
+    # A sample of named tuples should keep their names.
+    return key._make(changed) if hasattr(key, "_make") else tuple(changed)
+
+
+def with_null(key):
+    """The key, with `ss.NULL` for each missing value in it.
+
+    What is no key, such as a list or an oversized tuple, is left for its reader to judge.
+    """
+    cdef Py_ssize_t items = 0
+    return filled(key, 0, &items)
 
 
 cdef int stage_any(object key, const Seeds* seeds, uint64_t* out, Staged* staged,

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 
 from streamsketch._native.block cimport Block, fetch_key
-from streamsketch._native.records cimport INTEGER, TEXT, Buffer, is_recoverable, read_header
+from streamsketch._native.records cimport INTEGER, TEXT, Buffer, key_bytes_needed, read_header
 from streamsketch._native.status cimport KEY_MALFORMED, OK, Status
 
 
@@ -37,7 +37,7 @@ cdef inline Status fetch_parts(const Block* block, Py_ssize_t i, size_t max_key_
     if status != OK:
         return status
     # The key was screened, but another thread may have written to its array since.
-    if not is_recoverable(record.data, max_key_bytes):
+    if key_bytes_needed(record.data) > max_key_bytes:
         return KEY_MALFORMED
     parts.payload = read_header(record.data, &parts.size)
     if record.data[0] == INTEGER:
