@@ -9,7 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamsketch as ss
+from streamsketch._core.envelope import seal
 from tests.support import INT64_MAX, ODD_KEYS, unzip, zipf
+
+HEADER_BYTES, CHECKSUM_BYTES = 8, 4
 
 kinds = pytest.mark.parametrize("kind", [ss.MisraGries, ss.SpaceSaving])
 pairs = st.lists(st.tuples(st.integers(0, 9), st.integers(1, 4) | st.integers(1, 2**50)))
@@ -111,7 +114,7 @@ def hard_streams(capacity, size=4000):
 
 @kinds
 @pytest.mark.parametrize("capacity", [1, 2, 63, 100])
-def test_hard_streams_match_the_twin_across_saves(kind, capacity):
+def test_hard_streams_match_the_reference_across_saves(kind, capacity):
     for keys, weights in hard_streams(capacity):
         expected = fed(getattr(ss.reference, kind.__name__), capacity, keys, weights)
         assert fed(kind, capacity, keys, weights).to_bytes() == expected.to_bytes()
@@ -120,6 +123,59 @@ def test_hard_streams_match_the_twin_across_saves(kind, capacity):
             sketch.update(keys[rows], None if weights is None else weights[rows])
             sketch = sketch.copy()
         assert sketch.to_bytes() == expected.to_bytes()
+
+
+@kinds
+@pytest.mark.parametrize("capacity", [3, 40, 300])
+def test_keys_counted_out_of_turn_give_the_state_of_one_at_a_time(kind, capacity):
+    # The frequent keys change, so that counters which were safe come to be evicted.
+    keys = np.concatenate([zipf(9000, universe=10 * capacity) + shift for shift in (0, 2, 99)])
+    for column in (keys, keys.astype(str)):
+        expected = kind(capacity)
+        for key in column.tolist():
+            expected.add(key)
+        assert fed(kind, capacity, column).to_bytes() == expected.to_bytes()
+
+
+@kinds
+@pytest.mark.parametrize("capacity", [1, 5, 70])
+def test_merges_and_rankings_match_the_reference(kind, capacity):
+    rng, reference = np.random.default_rng(capacity), getattr(ss.reference, kind.__name__)
+    names = [key if key % 3 else f"{key}-" * (key % 20) for key in range(3 * capacity)]
+    ours, theirs = kind(capacity), reference(capacity)
+    for size in (0, 2, 0, capacity // 2, 3, 20 * capacity, 1, capacity, 0, 9 * capacity):
+        keys = [names[i] for i in rng.integers(0, len(names), size)]
+        # Each merges the other's kind, and then counts on.
+        ours.merge(fed(reference, capacity, keys)).update(keys[:3])
+        theirs.merge(fed(kind, capacity, keys)).update(keys[:3])
+        assert ours.to_bytes() == theirs.to_bytes()
+        for n in (1, 16, 17, None):
+            assert ours.most_common(n) == theirs.most_common(n)
+        assert ours.heavy_hitters(1e-9, certain=True) == theirs.heavy_hitters(1e-9, certain=True)
+    assert ours.merge(ours).to_bytes() == theirs.merge(theirs).to_bytes()
+
+
+@kinds
+def test_damaged_bytes_get_the_verdict_of_the_reference(kind):
+    def loaded(engine, stored):
+        sketch = engine.__new__(engine)
+        try:
+            sketch.__setstate__((stored, {}))
+        except ss.CorruptSketchError:
+            return None
+        return sketch.to_bytes()
+
+    reference, verdicts = getattr(ss.reference, kind.__name__), Counter()
+    for keys in (list("ab"), list("aaaabbbccdabe")):
+        stored = fed(kind, 3, keys).to_bytes()
+        for place in range(HEADER_BYTES, len(stored) - CHECKSUM_BYTES):
+            for byte in (*range(8), *b"abc", stored[place] + 2, 255):
+                payload = stored[HEADER_BYTES:place] + bytes([byte])
+                damaged = seal(kind._FAMILY, [payload, stored[place + 1 : -CHECKSUM_BYTES]])
+                verdict = loaded(kind, damaged)
+                assert verdict == loaded(reference, damaged)
+                verdicts[verdict is None] += 1
+    assert min(verdicts[True], verdicts[False]) > 50
 
 
 @kinds
@@ -145,19 +201,36 @@ def test_keys_come_back_as_plain_values(kind):
 
 
 @kinds
-def test_memory_follows_capacity_and_counts_long_keys(kind):
+def test_memory_follows_the_keys(kind):
+    empty = kind(10**6).nbytes
+    assert empty < 1000
+    assert fed(kind, 10**6, range(5)).nbytes < empty + 600
+    assert fed(kind, 10**6, np.arange(100_000) % 5).nbytes < empty + 7000
+    # An int64 needs no record, however it came.
+    numbers = fed(kind, 1000, list(range(1000)))
+    assert numbers.nbytes == ss.from_bytes(numbers.to_bytes()).nbytes < 70_000
+    assert fed(kind, 1000, map(str, range(1000))).nbytes > numbers.nbytes + 30_000
+
+
+@kinds
+def test_long_keys_are_counted_in_nbytes_and_freed(kind):
+    def churn():
+        sketch = fed(kind, 64, (str(key).ljust(1000) for key in range(900)), range(1, 901))
+        return sketch + ss.from_bytes(sketch.to_bytes())
+
+    churn()
     tracemalloc.start()
     try:
-        sketch = kind(64)
-        empty = sketch.nbytes
-        sketch.update(str(key).ljust(1000) for key in range(5000))
-        held = tracemalloc.get_traced_memory()[0]
+        sketch = churn()
+        nbytes, held = sketch.nbytes, tracemalloc.get_traced_memory()[0]
+        assert 0 < nbytes - 1003 * len(sketch.most_common()) < 8000
+        assert held == pytest.approx(nbytes, abs=10_000)
+        before = tracemalloc.get_traced_memory()[0]
+        for _ in range(20):
+            churn()
+        assert tracemalloc.get_traced_memory()[0] < before + 10_000
     finally:
         tracemalloc.stop()
-    assert 64_000 < sketch.nbytes - empty < 65_000
-    assert held < 2 * sketch.nbytes
-    sketch.clear()
-    assert sketch.nbytes == empty
 
 
 @kinds

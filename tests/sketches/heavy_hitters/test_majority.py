@@ -75,3 +75,12 @@ def test_a_used_up_iterator_is_noticed():
     keys = iter([1, 1])
     with pytest.raises(ValueError, match="used it up"):
         voted(keys).verify(keys)
+
+
+def test_the_lead_is_what_other_votes_have_not_cancelled():
+    vote = ss.Majority()
+    assert vote.lead == 0
+    vote.update({"yes": 40, "no": 35})
+    assert (vote.candidate, vote.lead, (vote + vote).lead) == ("yes", 5, 10)
+    vote.add("blank", 5)
+    assert (vote.candidate, vote.lead) == (None, 0)

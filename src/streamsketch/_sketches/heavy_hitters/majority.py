@@ -52,7 +52,16 @@ class MajorityDesign(CountingSketch[Vote]):
     def candidate(self) -> Any:
         """The only key that can have more than half of the total, or None if no key can."""
         record, _ = self._snapshot().state
-        return record and records.decode(record)
+        return None if record is None else records.decode(record)
+
+    @property
+    def lead(self) -> int:
+        """The candidate's votes that no other key's have cancelled; 0 if there is no candidate.
+
+        The candidate's true count is at least `lead`, and at most ``(total + lead) / 2``.
+        """
+        _, lead = self._snapshot().state
+        return lead
 
     def verify(self, keys: Any, weights: Any = None) -> Any:
         """Read the stream again, and give the candidate if it has more than half, else None.
@@ -84,6 +93,6 @@ class Majority(MajorityKernel, MajorityDesign):
     >>> ballots = ["yes", "no", "yes", "blank", "yes"]
     >>> vote = Majority()
     >>> vote.update(ballots)
-    >>> vote.candidate, vote.verify(ballots)
-    ('yes', 'yes')
+    >>> vote.candidate, vote.lead, vote.verify(ballots)
+    ('yes', 1, 'yes')
     """

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from streamsketch._core.binary import require
+from streamsketch._core.arguments import size_for
 
 from .frequent_keys import FrequentKeys
 from .kernels.frequent import FrequentKernel
-from .summary import Summary, joined
 
 
 class MisraGriesDesign(FrequentKeys):
@@ -19,19 +16,8 @@ class MisraGriesDesign(FrequentKeys):
     def _bounds(self, count: Any, error: Any, floor: int) -> tuple[Any, Any]:
         return count, count + floor
 
-    def _check(self, summary: Summary, spare: int) -> None:
-        # Raising the floor by one discards a unit from each of capacity + 1 keys.
-        require((self.capacity + 1) * summary.floor <= spare, "its error is beyond its bound")
-
-    def _sum_of_states(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
-        """Add the counters, then lower all until `capacity` are left (Agarwal et al., 2012)."""
-        both = joined(mine, theirs, (0, 0))
-        excess = len(both.counts) - self.capacity
-        if excess <= 0:
-            return both
-        cut = int(np.partition(both.counts, excess - 1)[excess - 1])
-        lowered = both._replace(floor=both.floor + cut, counts=both.counts - cut)
-        return lowered.rows(lowered.counts > 0)
+    def _capacity_for(self, epsilon: float) -> int:
+        return size_for(1 / epsilon - 1)
 
 
 class MisraGries(FrequentKernel, MisraGriesDesign):
@@ -41,8 +27,8 @@ class MisraGries(FrequentKernel, MisraGriesDesign):
     key above that share is held. When a key finds no free counter, all counters go down by one
     and those at zero are freed: a stream with no frequent key can leave the summary empty.
 
-    It takes about 120 bytes a counter, plus any long keys. `SpaceSaving` gives closer counts for
-    the top keys. For streams with deletions, use `TurnstileHeavyHitters`.
+    Memory grows with the keys, up to about 100 bytes a counter plus any long keys. `SpaceSaving`
+    gives closer counts for the top keys. For streams with deletions, use `TurnstileHeavyHitters`.
 
     Parameters
     ----------

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from streamsketch._core.binary import require
+from streamsketch._core.arguments import size_for
 
 from .frequent_keys import FrequentKeys
 from .kernels.frequent import FrequentKernel
-from .summary import Summary, joined
 
 
 class SpaceSavingDesign(FrequentKeys):
@@ -19,30 +16,8 @@ class SpaceSavingDesign(FrequentKeys):
     def _bounds(self, count: Any, error: Any, floor: int) -> tuple[Any, Any]:
         return count - error, count
 
-    def _check(self, summary: Summary, spare: int) -> None:
-        floor, _, counts, errors, _ = summary
-        require(not floor or len(counts) == self.capacity, "it evicted a key before it was full")
-        require((counts >= floor).all(), "a count is below that of an evicted key")
-        require(
-            ((errors >= 0) & (errors <= floor) & (errors < counts)).all(),
-            "an error is out of range",
-        )
-
-    def _sum_of_states(self, mine: Summary, theirs: Summary, sign: int) -> Summary:
-        """Add the upper bounds and keep the highest.
-
-        Each is the two floors plus what lies above them, so those kept still sum to at most the
-        total, and the least of them is at most ``total / capacity``.
-        """
-        if not (mine.counts.size and theirs.counts.size):
-            return mine if mine.counts.size else theirs
-        both = joined(mine, theirs, (mine.floor, theirs.floor))
-        if len(both.counts) <= self.capacity:
-            return both
-        # The rows are in `byte_order` already, and the sort is stable.
-        ranking = np.lexsort((both.errors, -both.counts))
-        floor = int(both.counts[ranking[self.capacity]])
-        return both.rows(ranking[: self.capacity])._replace(floor=floor)
+    def _capacity_for(self, epsilon: float) -> int:
+        return size_for(1 / epsilon)
 
 
 class SpaceSaving(FrequentKernel, SpaceSavingDesign):
@@ -53,8 +28,8 @@ class SpaceSaving(FrequentKernel, SpaceSavingDesign):
     count, which is kept as its error: a key that is held from its first occurrence, before any
     eviction, is exact. For a key that is not held, ``s[key]`` is the most that it can have had.
 
-    It takes about 120 bytes a counter, plus any long keys. Use `MisraGries` for counts that are
-    never too high, and `TurnstileHeavyHitters` for streams with deletions.
+    Memory grows with the keys, up to about 100 bytes a counter plus any long keys. Use `MisraGries`
+    for counts that are never too high, and `TurnstileHeavyHitters` for streams with deletions.
 
     Parameters
     ----------

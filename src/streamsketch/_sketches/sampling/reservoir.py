@@ -64,6 +64,7 @@ def _size_of(items: list[Any]) -> int:
 
 class ReservoirDesign(Sampler[Sample]):
     _FOR_DELETIONS = "L0Sampler"
+    _TAKES_ANY_OBJECT = True
     _State = Sample
 
     size = Size("The most items that the sample holds.")

@@ -6,12 +6,17 @@
 
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint32_t, uint64_t
 
+from streamsketch._native.machine cimport allocate
+
 cdef enum:
-    # A key pays for sweeping this many counters, and credit is saved up for this many sweeps.
+    # A key pays for sweeping this many counters, which takes about as long as one turn of the
+    # heap. Credit is saved up for a few sweeps, so that one poor sweep does not start the heap.
     SWEPT_PER_KEY = 24
     SAVED_SWEEPS = 4
     # The heap is kept for this many keys per counter, which pays for building it.
     HEAP_TERM = 8
+    # How many of the least counters `highest_level` reads. With 64, a full block adds 16 to it.
+    WITNESSES = 64
 
 
 cdef struct Counter:
@@ -21,7 +26,7 @@ cdef struct Counter:
     int64_t inherited
     # The next counter of the same bucket, or 0.
     uint32_t link
-    # Where the key's record is; see frequent.pyx.
+    # Where the key's record is; see counter_table.pxd.
     int32_t origin
 
 
@@ -31,23 +36,22 @@ cdef struct Node:
     uint32_t place
 
 
-# Counters and nodes are numbered from 1 to `size`.
+# Counters and nodes are numbered from 1 to `size`. With all else zero, none has been listed yet.
 cdef struct Minima:
     Py_ssize_t size
+    uint32_t* queue
     # No counter is below `level`. Those from `next` up to `end` were at it when listed.
     int64_t level
-    uint32_t* queue
     const uint32_t* next
     const uint32_t* end
+    # NULL until it is first needed.
     Node* heap
-    # Times, in keys seen.
+    # Times, in keys seen. Counting starts from the credit for the first sweeps.
+    int64_t keys_seen
     int64_t paid_until
     int64_t heap_until
-
-
-cdef inline void reset_minima(Minima* minima) noexcept nogil:
-    minima.level = minima.paid_until = minima.heap_until = 0
-    minima.next = minima.end = minima.queue
+    # The last block had both many keys that were held and many that were not.
+    bint is_mixed
 
 
 cdef inline bint precedes(Node a, Node b) noexcept nogil:
@@ -96,23 +100,38 @@ cdef inline int64_t sweep(Minima* minima, const Counter* counters, int64_t level
     return least
 
 
+cdef inline bint build_heap(Minima* minima, const Counter* counters) noexcept nogil:
+    """False without memory. Sweeps then go on, which are slower but give the same counters."""
+    cdef Py_ssize_t place
+    if minima.heap == NULL:
+        minima.heap = <Node*>allocate((minima.size + 1) * sizeof(Node))
+        if minima.heap == NULL:
+            return False
+    for place in range(minima.size, 0, -1):
+        sift(minima.heap, minima.size, place, Node(counters[place].value, <uint32_t>place))
+    return True
+
+
 cdef inline void list_minima(Minima* minima, const Counter* counters, int64_t now) noexcept nogil:
     """Refill the queue. Its first counter is then at `level`."""
-    cdef Py_ssize_t place
     cdef int64_t guess, price = minima.size // SWEPT_PER_KEY
-    cdef Node node
     minima.next = minima.queue
     if now >= minima.heap_until:
         minima.paid_until = max(minima.paid_until, now - SAVED_SWEEPS * price) + price
-        if minima.paid_until <= now:
+        if minima.paid_until <= now or not build_heap(minima, counters):
             guess = minima.level + (minima.level < INT64_MAX)
             minima.level = sweep(minima, counters, guess)
             if minima.level != guess:
                 sweep(minima, counters, minima.level)
             return
         minima.heap_until = now + HEAP_TERM * minima.size
-        for place in range(minima.size, 0, -1):
-            node.value = counters[place].value
-            node.place = <uint32_t>place
-            sift(minima.heap, minima.size, place, node)
     list_top(minima, counters)
+
+
+cdef inline int64_t highest_level(const Minima* minima, const Counter* counters,
+                                  int64_t weight) noexcept nogil:
+    """What the least value cannot pass while `weight` is added: the mean of any few counters."""
+    cdef Py_ssize_t i, witnesses = min(minima.end - minima.queue, <Py_ssize_t>WITNESSES)
+    for i in range(witnesses):
+        weight += counters[minima.queue[i]].value
+    return weight // witnesses

@@ -75,7 +75,7 @@ cdef class ProfileKernel(Kernel):
         self.tally.mask = self._sample_slots - 1
         self.tally.salt = SALT
         self.install([plan._blank() for plan in self._plans()], LEVEL_LIMITS[0])
-        self.prepare(self.seed, 25 if self.top.minima.size < 1 << 14 else 100)
+        self.prepare(self.seed, 25 if self.top.rules.capacity < 1 << 14 else 100)
 
     cdef int install(self, parts, uint64_t limit) except -1:
         """Take these parts and an empty sample."""
