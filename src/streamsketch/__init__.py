@@ -17,6 +17,7 @@ from ._core.errors import RecoveryError as RecoveryError
 from ._core.estimate import Estimate as Estimate
 from ._core.loading import from_bytes as from_bytes
 from ._core.loading import load as load
+from ._core.null import NULL as NULL
 from ._core.suggestions import no_such_name as _no_such_name
 from ._native.cpu import instruction_set as _instruction_set
 

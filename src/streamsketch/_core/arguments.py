@@ -106,10 +106,10 @@ def size_for(counters: float) -> int:
     return max(1, math.ceil(counters * (1 - 1e-12)))
 
 
-def check_nbytes(what: str, nbytes: int) -> None:
+def check_nbytes(what: str, nbytes: int, cure: str) -> None:
     """Refuse an allocation past the limit, before it is made."""
     if nbytes > MAX_NBYTES:
         raise ValueError(
             f"{what} would take {min(nbytes, 2**999) / 2**30:.3g} GiB, beyond the limit of "
-            f"{MAX_NBYTES >> 30} GiB; use smaller sizes, or a larger epsilon or delta"
+            f"{MAX_NBYTES >> 30} GiB; {cure}"
         )

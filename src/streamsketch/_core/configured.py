@@ -43,6 +43,8 @@ def _declared_settings(kind: type) -> dict[str, Setting[Any]]:
 
 class Configured:
     _FIELDS: ClassVar[dict[str, Setting[Any]]] = {}
+    # The cure that the error names when the settings need too much memory.
+    _TO_SHRINK: ClassVar[str] = "use smaller sizes, or a larger epsilon or delta"
     _settings: dict[str, Any]
 
     def __init_subclass__(cls) -> None:
@@ -77,7 +79,7 @@ class Configured:
         self._settings = {name: field.check(settings[name]) for name, field in self._FIELDS.items()}
         nbytes = self._footprint()
         if nbytes > MAX_NBYTES:
-            check_nbytes(self._signature(), nbytes)
+            check_nbytes(self._signature(), nbytes, self._TO_SHRINK)
         return nbytes
 
     def _is_our_attribute(self, name: str) -> bool:
@@ -119,6 +121,8 @@ def _remembered_check(kind: type[Configured], **settings: Any) -> tuple[dict[str
 
 class Function(Configured):
     """A random function, which its settings determine: they are all that it compares or stores."""
+
+    _TO_SHRINK = "use smaller sizes"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Function):
