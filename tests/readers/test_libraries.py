@@ -7,8 +7,9 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+import streamsketch as ss
 from streamsketch._readers.sources import open_source
-from tests.readers.checks import assert_reads, assert_refused, fed
+from tests.readers.checks import assert_reads, assert_refused, fed, streaming_polars
 from tests.support import run_python
 
 MOMENT = dt.datetime(1969, 7, 20, 20, 17, 40, 250_000)
@@ -37,13 +38,24 @@ def relation(kind, values, **config):
     return connection.table("t")
 
 
+def arrow_array(values):
+    # pyarrow first took UUIDs for a type of their own in version 18.
+    return pytest.importorskip("pyarrow", minversion="18" if ID in values else "14").array(values)
+
+
+def arrow_chunks(values):
+    array = arrow_array(values)
+    return pytest.importorskip("pyarrow").chunked_array([array[:1], array[1:]])
+
+
 MAKERS = {
     "numpy": lambda _, values: np.array(values, object),
     "pandas": lambda _, values: pytest.importorskip("pandas").Series(values),
     "nullable": lambda _, values: pytest.importorskip("pandas").array(values),
     "categorical": lambda _, values: pytest.importorskip("pandas").Categorical(values),
     "polars": lambda _, values: pytest.importorskip("polars").Series(values),
-    "pyarrow": lambda _, values: pytest.importorskip("pyarrow", minversion="20").array(values),
+    "pyarrow": lambda _, values: arrow_array(values),
+    "chunked": lambda _, values: arrow_chunks(values),
     "duckdb": relation,
     "lossless": lambda kind, values: relation(kind, values, arrow_lossless_conversion=True),
 }
@@ -70,11 +82,15 @@ def test_polars_types_of_its_own(pl):
     words = ["b", None, "a", "b"]
     assert_reads(pl.Series(words, dtype=pl.Categorical), words)
     assert_reads(pl.Series(words, dtype=pl.Enum(["a", "b", "c"])), words)
+    assert_reads(pl.Series([None, None]), [None, None])
+
+
+def test_polars_wide_integers():
+    pl = pytest.importorskip("polars", minversion="1.34")
     wide = [-(2**127), -1, None, 2**63, 2**127 - 1]
     assert_reads(pl.Series(wide, dtype=pl.Int128), wide)
     wide = [5, 2**63, 2**128 - 1]
     assert_reads(pl.Series(wide, dtype=pl.UInt128), wide)
-    assert_reads(pl.Series([None, None]), [None, None])
 
 
 def test_polars_frames_structs_and_chunks(pl):
@@ -93,7 +109,8 @@ def test_polars_objects_are_values_not_addresses(pl):
     assert_refused(TypeError, r"collect\(\)", frame.lazy())
 
 
-def test_a_lazy_frame_is_a_stream(pl):
+def test_a_lazy_frame_is_a_stream():
+    pl = streaming_polars()
     query = pl.LazyFrame({"a": range(10)}).filter(pl.col("a") > 6)
     assert_reads(query, [7, 8, 9])
     with pytest.raises((OSError, ValueError), match="conversion"):
@@ -106,6 +123,37 @@ def test_duckdb_types_of_its_own(connection):
         connection.execute(f"set arrow_lossless_conversion = {lossless}")
         assert_reads(connection.sql(f"select {row}"), [(-(2**100), "b", (ID,), 2**99)])
     assert_refused(TypeError, "months", connection.sql("select interval 1 month"))
+
+
+@pytest.mark.parametrize("lossless", [False, True])
+def test_duckdb_types_that_arrow_would_disguise(connection, lossless):
+    connection.execute(f"set arrow_lossless_conversion = {lossless}")
+    large = f"'{2**128 - 2}'::uhugeint"
+    query = connection.sql(f"select {large}, {{'a': {large}}}, row(1, '{ID}'::uuid)")
+    assert_reads(query, [(2**128 - 2, (2**128 - 2,), (1, ID))])
+    for value in ("'101'::bit", "{'a': '101'::bit}", "'7'::varint", "'12:00:00+02'::timetz"):
+        assert_refused(TypeError, "opaque", connection.sql(f"select {value}"))
+        assert list(ss.profile(connection.sql(f"select {value} as x")).skipped) == ["x"]
+
+
+def test_a_variant_is_not_its_encoding():
+    pa = pytest.importorskip("pyarrow")
+    query = pytest.importorskip("duckdb", minversion="2").sql("select 1::variant as v")
+    assert_refused(TypeError, "'v'.*variant", query)
+    assert_refused(TypeError, "'v'.*variant", pa.table(query))
+
+
+def test_narwhals_is_read_as_what_it_wraps(pl):
+    narwhals, pd = pytest.importorskip("narwhals"), pytest.importorskip("pandas")
+    assert_reads(narwhals.from_native(pd.DataFrame({"a": [5, 6]}, index=["x", "y"])), [5, 6])
+    assert_reads(narwhals.from_native(pl.DataFrame([pl.Series([ID], dtype=pl.Object)])), [ID])
+
+
+def test_the_stored_pandas_index_is_a_column_like_any_other():
+    pa, pd = pytest.importorskip("pyarrow"), pytest.importorskip("pandas")
+    table = pa.table(pd.DataFrame({"a": [5, 6]}, index=["x", "y"]))
+    assert_reads(table, [(5, "x"), (6, "y")])
+    assert_reads(table["a"], [5, 6])
 
 
 def test_a_relation_is_a_stream_that_frees_its_connection(connection):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from streamsketch._readers.tables import open_table
-from tests.readers.checks import fed, values_of
+from tests.readers.checks import fed, streaming_polars, values_of
 from tests.readers.producer import Layout, ManyArrays, integers
 
 DATA = {"n": [1, 2, 1], "odd": [[1], [2], [3]], "word": ["a", "b", "a"]}
 
 
 def arrow_table():
-    pa = pytest.importorskip("pyarrow", minversion="20")
+    pa = pytest.importorskip("pyarrow")
     return pa.concat_tables([pa.table(DATA)[:1], pa.table(DATA)[1:]])
 
 
@@ -35,7 +35,7 @@ WHOLE = {
 STREAMED = {
     "reader": lambda: arrow_table().to_reader(),
     "batches": lambda: iter(arrow_table().to_batches()),
-    "lazy": lambda: WHOLE["polars"]().lazy(),
+    "lazy": lambda: streaming_polars().LazyFrame(DATA),
     "duckdb": duckdb_relation,
     "arrays": lambda: [structured()[:2], structured()[2:]],
 }
@@ -108,19 +108,19 @@ def rows_of(table, names):
     return [row for columns in batches for row in zip(*columns, strict=True)]
 
 
-def test_a_query_does_not_compute_the_columns_that_were_not_named(tmp_path):
-    pl, duckdb = pytest.importorskip("polars"), pytest.importorskip("duckdb")
-    query = pl.LazyFrame({"^a.*$": ["x"], "ab": [1]}).with_columns(bad=pl.lit("x").cast(pl.Int8))
+def test_a_query_does_not_compute_the_columns_that_were_not_named():
+    pl, duckdb = streaming_polars(), pytest.importorskip("duckdb")
+    query = pl.LazyFrame({"^a.*$": ["x"], "ab": ["y"]}).with_columns(bad=pl.nth(1).cast(pl.Int8))
     assert rows_of(query, ["^a.*$"]) == [("x",)]
     relation = duckdb.connect().sql("""select error('no') as bad, 1 as "a.b", 2 as "x""y" """)
     assert rows_of(relation, ['x"y', "a.b"]) == [(2, 1)]
 
 
-def test_a_dataset_does_not_read_the_columns_that_were_not_named():
+def test_a_dataset_does_not_read_the_columns_that_were_not_named(tmp_path):
     pa, datasets = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.dataset")
-    dataset = datasets.dataset(pa.table({"a.b": [1], "bad": ["x"]}))
-    schema = pa.schema({"a.b": pa.int64(), "bad": pa.string()})
-    assert rows_of(dataset.replace_schema(schema), ["a.b"]) == [(1,)]
+    (tmp_path / "rows.csv").write_text("a.b,bad\n1,x\n")
+    schema = pa.schema({"a.b": pa.int64(), "bad": pa.int64()})
+    assert rows_of(datasets.dataset(tmp_path, schema, "csv"), ["a.b"]) == [(1,)]
 
 
 def test_a_repeated_name_is_ambiguous():
@@ -138,7 +138,7 @@ def test_named_columns_must_be_of_one_length():
 
 @pytest.mark.parametrize("names", [None, ["n"]])
 def test_a_mapping_is_no_column(names):
-    with pytest.raises(TypeError, match=r"'n' is a dict.*to_dict"):
+    with pytest.raises(TypeError, match=r"'n' is a mapping.*to_dict"):
         rows_of({"n": {0: 10, 1: 20}}, names)
 
 

@@ -1,11 +1,13 @@
 """Keys and weights stay in step."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 import streamsketch as ss
 from tests.catalog import cases
-from tests.readers.checks import assert_refused, fed
+from tests.readers.checks import assert_refused, fed, streaming_polars
 
 SALES = {"shop": ["a", "b", None, "a"], "units": [2, 5, 9, 1], "item": [7, 7, 8, 7]}
 PAIRS = list(zip(SALES["shop"], SALES["item"], strict=True))
@@ -23,7 +25,7 @@ TABLES = {
     "pandas": lambda columns: pytest.importorskip("pandas").DataFrame(columns),
     "objects": lambda columns: TABLES["pandas"](columns).astype(object).astype("category"),
     "polars": lambda columns: pytest.importorskip("polars").DataFrame(columns),
-    "lazy": lambda columns: TABLES["polars"](columns).lazy(),
+    "lazy": lambda columns: streaming_polars().LazyFrame(columns),
     "pyarrow": arrow_table,
     "reader": lambda columns: arrow_table(columns).to_reader(max_chunksize=3),
     "dataset": lambda columns: pytest.importorskip("pyarrow.dataset").dataset(arrow_table(columns)),
@@ -74,3 +76,37 @@ def test_chunks_must_agree_on_the_key():
 @pytest.mark.parametrize("keys", [["a"], np.arange(3), 7])
 def test_a_name_needs_a_table(keys):
     assert_refused(TypeError, "not a table", keys, "w")
+
+
+def grouped_queries():
+    rows = {"k": [row % 500 for row in range(5000)]}
+    yield streaming_polars().LazyFrame(rows).group_by("k").len("w")
+    yield pytest.importorskip("duckdb").from_arrow(arrow_table(rows)).aggregate("k, count(*) as w")
+
+
+def test_a_query_with_a_named_weight_runs_once():
+    for query in grouped_queries():
+        with warnings.catch_warnings(action="error"):
+            assert fed(query, "w") == fed(range(500), [10] * 500)
+
+
+def test_two_runs_of_a_query_are_warned_of_at_the_callers_line():
+    lazy, relation = grouped_queries()
+    for keys, weights in (
+        (lazy.select("k"), lazy.select("w")),
+        (ss.keep_missing(lazy.select("k")), lazy.collect()["w"]),
+        (range(500), lazy.select("w")),
+        (relation.select("k"), np.full(500, 10)),
+    ):
+        with pytest.warns(UserWarning, match='weights="w"') as caught:
+            ss.CountMin().update(keys, weights)
+        assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(UserWarning, match="one query"):
+        fed({"k": lazy.select("k"), "w": lazy.select("w")}, "w")
+
+
+def test_a_query_that_keeps_its_order_is_not_warned_of():
+    lazy = streaming_polars().LazyFrame({"sort": [1, 2]})
+    relation = pytest.importorskip("duckdb").sql("from range(1, 3)")
+    with warnings.catch_warnings(action="error"):
+        assert fed(lazy.select("sort"), [3, 4]) == fed(relation, [3, 4]) == fed({1: 3, 2: 4})

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from streamsketch._core.arguments import worker_count
 from streamsketch._core.threads import run_threads
+from streamsketch._readers import roles
 from streamsketch._readers.columns.column import Column
 from streamsketch._readers.weighted import open_weighted
 
@@ -74,7 +75,7 @@ def update(kernel: Any, keys: Any, weights: Any, workers: Any) -> None:
     if weights is None and type(keys) is list:
         kernel._drain(keys, None, 0, 0)
         return
-    with open_weighted(keys, weights, kernel._real) as (source, weighing):
+    with open_weighted(keys, weights, kernel._real, roles.of(kernel)) as (source, weighing):
         position = 0
         if source.batches is None:
             position = kernel._drain(source.iterable, weighing.for_iterable(), 0, 0)

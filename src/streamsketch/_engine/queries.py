@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamsketch._readers import roles
+from streamsketch._readers.arrays import objects_of
 from streamsketch._readers.columns.column import Column
-from streamsketch._readers.sources import objects_of, open_source
+from streamsketch._readers.sources import open_source
 
 
 class Answering:
@@ -27,9 +29,9 @@ class Answering:
 
     def _ask_many(self, keys: Any, single: str) -> NDArray[Any]:
         """`single` is the call to suggest to someone who passes one key."""
-        with open_source(keys, "keys", single) as source:
+        with open_source(keys, roles.KEYS, single) as source:
             if source.batches is None:
-                return self._ask_objects(keys, 0)
+                return self._ask_objects(source.iterable, 0)
             answers, position = [], 0
             for column in source.batches:
                 if column.holds_objects:

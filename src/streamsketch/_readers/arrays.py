@@ -1,8 +1,10 @@
-"""NumPy arrays as columns."""
+"""NumPy arrays and Python objects as columns."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,14 @@ from numpy.typing import NDArray
 
 from streamsketch._core import records, times
 
+from . import roles
 from .columns.column import Column
 from .columns.composite_columns import NullableColumn, TupleColumn
 from .columns.number_columns import NumberColumn, TimeColumn
 from .columns.padded_columns import PaddedBytesColumn, PaddedTextColumn
+
+# Rows turned into Python objects at a time: few enough to stay in the processor's cache.
+CHUNK = 4096
 
 _TIME_TAGS = {"date": records.DATE, "datetime": records.DATETIME, "duration": records.DURATION}
 
@@ -41,7 +47,26 @@ class SlicedColumn(Column):
         return list(self._rows[start:stop])
 
 
-def array_column(array: NDArray[Any], role: str = "keys", *, aware: bool = False) -> Column:
+class MappedColumn(Column):
+    """The values of another column, each passed through `convert`."""
+
+    def __init__(self, inner: Column, convert: Callable[[Any], Any]) -> None:
+        super().__init__(inner.length, holds_objects=True)
+        self._inner = inner
+        self._convert = convert
+
+    def values(self, start: int, stop: int) -> list[Any]:
+        return list(map(self._convert, self._inner.values(start, stop)))
+
+
+def objects_of(column: Column, start: int = 0, stop: int | None = None) -> Iterable[Any]:
+    """Rows of a column as Python objects, made a few at a time."""
+    end = column.length if stop is None else stop
+    starts = range(start, end, CHUNK)
+    return chain.from_iterable(column.values(row, min(end, row + CHUNK)) for row in starts)
+
+
+def array_column(array: NDArray[Any], role: str = roles.KEYS, *, aware: bool = False) -> Column:
     """A view of a one-dimensional array. With `aware`, its datetimes are instants in UTC."""
     if array.ndim != 1:
         raise ValueError(

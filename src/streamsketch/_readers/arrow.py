@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Self
 
-from .arrow_parts import Array, Field
-from .arrow_types import SPELLED_UUID, Reader, member, reader_for, with_nulls
+from .arrow_parts import Array
+from .arrow_types import Reader, member, reader_for, with_nulls
 from .columns.arrow import Stream, import_array
 from .columns.column import Column
 from .columns.composite_columns import ChainedColumn
+from .duckdb_types import with_true_types
 from .libraries import lineage
 
 # A stream does not say whether its data is all in memory, and `len` may run a query.
@@ -34,12 +35,12 @@ class Export:
         self._stream: Stream | None = None
         self._arrays: Iterator[Array]
         if hasattr(container, "__arrow_c_stream__"):
-            self._stream = Stream(container.__arrow_c_stream__())
+            self._stream = Stream(_stream_capsule(container))
             self._arrays = iter(self._stream.next_array, None)
             try:
                 self.field = self._stream.field()
                 if "duckdb.DuckDBPyRelation" in classes:
-                    self.field = _with_uuids(self.field, container.types)
+                    self.field = with_true_types(self.field, container.types)
             except BaseException:
                 self.close()
                 raise
@@ -86,8 +87,18 @@ def open_arrow(container: Any, role: str) -> Column | Generator[Column]:
 
 def arrow_column(container: Any, role: str) -> Column:
     """A container that is known to be a column, and all in memory."""
+    if not speaks_arrow(container):
+        # Before version 16, pyarrow exports the chunks of a ChunkedArray but not the whole.
+        return chained(arrow_column(chunk, role) for chunk in container.chunks)
     with Export(container) as export:
         return chained(map(reader_for(export.field, role), export))
+
+
+def is_chunked_array(container: Any) -> bool:
+    """Is it a pyarrow ChunkedArray that `arrow_column` can read?"""
+    if "pyarrow.ChunkedArray" in lineage(container) and not speaks_arrow(container):
+        return all(map(speaks_arrow, container.chunks))
+    return "pyarrow.ChunkedArray" in lineage(container)
 
 
 def chained(columns: Iterable[Column]) -> Column:
@@ -100,13 +111,8 @@ def _columns(export: Export, read: Reader) -> Generator[Column]:
         yield from map(read, export)
 
 
-def _with_uuids(field: Field, types: list[Any]) -> Field:
-    """DuckDB exports a UUID as text, which would be another key. `types` are its own."""
-    children = []
-    for child, kind in zip(field.children, types, strict=True):
-        if kind.id == "uuid" and not child.extension:
-            child = child._replace(extension=SPELLED_UUID)
-        elif kind.id == "struct" and child.children:
-            child = _with_uuids(child, [inner for _, inner in kind.children])
-        children.append(child)
-    return field._replace(children=tuple(children))
+def _stream_capsule(container: Any) -> object:
+    if "polars.DataFrame" in lineage(container):
+        # Polars 1.3 has no default for the requested schema.
+        return container.__arrow_c_stream__(None)
+    return container.__arrow_c_stream__()

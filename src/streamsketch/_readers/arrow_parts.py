@@ -7,6 +7,9 @@ import os
 import re
 from typing import NamedTuple
 
+# Not one of Arrow's extensions: it stands for Spark's mark on a part of a variant.
+VARIANT_PART = "streamsketch.variant_part"
+
 
 class Field(NamedTuple):
     """A type. For a dictionary-encoded one, `format` is that of the codes."""

@@ -9,8 +9,10 @@ import numpy as np
 
 from streamsketch._core import records, times
 
-from .arrays import address_of, with_mask
-from .arrow_parts import Array, Field, malformed
+from . import roles
+from .arrays import MappedColumn, address_of, with_mask
+from .arrow_objects import CLOCKS, ListColumn, clock_converter, period_converter
+from .arrow_parts import VARIANT_PART, Array, Field, malformed
 from .columns.coded_columns import CodedColumn, Dictionary, RunCodes
 from .columns.column import Column
 from .columns.composite_columns import NullableColumn, TupleColumn
@@ -23,6 +25,9 @@ Reader = Callable[[Array], Column]
 
 # Not one of Arrow's extensions: it marks text that its producer knows to be UUIDs.
 SPELLED_UUID = "streamsketch.spelled_uuid"
+OPAQUE = "arrow.opaque"
+# Extensions whose storage is an encoding, in which equal values need not have equal bytes.
+_ENCODED = {"arrow.parquet.variant", "parquet.variant"}
 
 _INTEGERS = {
     **{code: (2**power, "i") for power, code in enumerate("csil")},
@@ -109,8 +114,17 @@ def _numbers(array: Array, width: int, kind: str) -> NumberColumn:
 def _values(field: Field, role: str) -> Reader:
     """A reader that takes no notice of nulls."""
     code = field.format
-    if field.extension == "arrow.opaque":
+    if field.extension == OPAQUE or field.extension.startswith("duckdb."):
         return _opaque(field, role)
+    if field.extension in _ENCODED:
+        raise unsupported(field, role, "variant")
+    if field.extension == "pandas.period":
+        return _periods(field, role)
+    if code in CLOCKS and role in (roles.ITEMS, roles.PROFILED):
+        width, convert = CLOCKS[code][0], clock_converter(field, role)
+        return lambda array: MappedColumn(_numbers(array, width, "i"), convert)
+    if role == roles.ITEMS and re.fullmatch(r"\+(v?[lL]|m|w:\d{1,10})", code):
+        return _lists(field)
     if code in _NUMBERS:
         layout = (1, "b") if (code, field.extension) == ("c", "arrow.bool8") else _NUMBERS[code]
         return lambda array: _numbers(array, *layout)
@@ -188,18 +202,61 @@ def _wide_integers(*, has_sign: bool) -> Reader:
 def _opaque(field: Field, role: str) -> Reader:
     """Bytes whose meaning only their producer knows, but for DuckDB's 128-bit integers."""
     named = re.search(r'"type_name"\s*:\s*"([^"]*)"', field.extension_metadata.decode("latin-1"))
-    name = named[1] if named else ""
-    if field.format == "w:16" and name in ("hugeint", "uhugeint"):
+    # DuckDB 1.1 has extensions of its own, where later releases use Arrow's opaque one.
+    name = named[1] if named else field.extension.removeprefix(OPAQUE).removeprefix("duckdb.")
+    if field.format in ("w:16", "d:38,0") and name in ("hugeint", "uhugeint"):
         return _wide_integers(has_sign=name == "hugeint")
     raise unsupported(field, role, f"arrow.opaque<{name}>")
 
 
+def _periods(field: Field, role: str) -> Reader:
+    """pandas stores a period as its number, which would pass for an integer."""
+    convert = period_converter(field, role) if role in (roles.ITEMS, roles.PROFILED) else None
+    if convert is None or field.format != "l":
+        raise unsupported(field, role, "pandas.period")
+    return lambda array: MappedColumn(_numbers(array, 8, "i"), convert)
+
+
+def _lists(field: Field) -> Reader:
+    """Lists of any layout, and maps, which are lists of pairs."""
+    if len(field.children) != 1:
+        raise malformed("a list type needs one type of item")
+    read_items = _part(field, field.children[0], roles.ITEMS)
+
+    def read(array: Array) -> Column:
+        (items,) = _children(array, 1)
+        return ListColumn(read_items(items), array.length, _spans(array, field.format))
+
+    return read
+
+
+def _spans(array: Array, code: str) -> Callable[[int], tuple[int, int]]:
+    """Where each list's items start and end."""
+    if code.startswith("+w:"):
+        size = int(code.removeprefix("+w:"))
+        return lambda row: ((array.offset + row) * size, (array.offset + row + 1) * size)
+    width = 8 if code.endswith("L") else 4
+    if not code.startswith("+v"):
+        offsets = _numbers(array._replace(length=array.length + 1), width, "i")
+        return lambda row: tuple(offsets.values(row, row + 2))
+    starts = NumberColumn(*_rows(array, width, 3), width, "i")
+    sizes = _numbers(array._replace(buffers=array.buffers[::2]), width, "i")
+
+    def span(row: int) -> tuple[int, int]:
+        (start,), (size,) = starts.values(row, row + 1), sizes.values(row, row + 1)
+        return start, start + size
+
+    return span
+
+
 def _part(parent: Field, child: Field, role: str) -> Reader:
-    """The reader for what a dictionary or a run holds. Its errors name the parent."""
+    """The reader for what a list, a dictionary or a run holds. Its errors name the parent."""
     return reader_for(child._replace(name=parent.name), role)
 
 
 def _struct(field: Field, role: str) -> Reader:
+    if any(child.extension == VARIANT_PART for child in field.children):
+        raise unsupported(field, role, "variant")
     readers = [reader_for(child, role) for child in field.children]
 
     def read(array: Array) -> Column:
@@ -212,8 +269,9 @@ def _struct(field: Field, role: str) -> Reader:
 class _Dictionaries:
     """Chunks often share one dictionary, whose entries are then hashed once for them all."""
 
-    def __init__(self, read: Reader) -> None:
-        self._read = read
+    def __init__(self, parent: Field, entries: Field, role: str) -> None:
+        # The entries of a `Dictionary` cannot be Python objects.
+        self._read = _part(parent, entries, role if role == roles.WEIGHTS else roles.KEYS)
         self._last: tuple[Array, Dictionary] | None = None
 
     def of(self, entries: Array) -> Dictionary:
@@ -225,7 +283,7 @@ class _Dictionaries:
 def _coded(field: Field, role: str) -> Reader:
     if field.format not in _INTEGERS or field.dictionary is None:
         raise malformed(f"the codes of a dictionary have format {field.format!r}")
-    dictionaries = _Dictionaries(_part(field, field.dictionary, role))
+    dictionaries = _Dictionaries(field, field.dictionary, role)
 
     def read(array: Array) -> Column:
         if array.dictionary is None:
@@ -240,7 +298,7 @@ def _runs(field: Field, role: str) -> Reader:
     if len(field.children) != 2 or field.children[0].format not in _INTEGERS:
         raise malformed("a run-end encoded type needs integer run ends, and values")
     layout = _INTEGERS[field.children[0].format]
-    dictionaries = _Dictionaries(_part(field, field.children[1], role))
+    dictionaries = _Dictionaries(field, field.children[1], role)
 
     def read(array: Array) -> Column:
         ends, values = _children(array, 2)

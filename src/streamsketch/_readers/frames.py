@@ -7,11 +7,22 @@ from typing import Any
 
 from . import pandas_columns
 from .arrays import SlicedColumn
-from .arrow import arrow_column, open_arrow, speaks_arrow
+from .arrow import Export, arrow_column, chained, is_chunked_array, open_arrow, speaks_arrow
 from .columns.column import Column
 from .columns.composite_columns import TupleColumn
 from .lazy import started
-from .libraries import lineage
+from .libraries import lineage, version_of
+
+# Before this release a Series exports dates, durations, categories and decimals as the integers
+# behind them, or fails to, while a frame exports them as they are.
+POLARS_EXPORTS_SERIES = (1, 33)
+
+
+def native(container: Any) -> Any:
+    """What a Narwhals wrapper holds, as its own export would bring an index or raw addresses."""
+    if lineage(container) & {"narwhals.DataFrame", "narwhals.LazyFrame", "narwhals.Series"}:
+        return container.to_native()
+    return container
 
 
 def open_frame(container: Any, role: str) -> Column | Generator[Column] | None:
@@ -21,6 +32,8 @@ def open_frame(container: Any, role: str) -> Column | Generator[Column] | None:
         return rows_of(columns, len(container))
     if is_series(container):
         return series_column(container, role)
+    if is_chunked_array(container):
+        return arrow_column(container, role)
     container = started(container)
     return open_arrow(container, role) if speaks_arrow(container) else None
 
@@ -58,4 +71,7 @@ def series_column(series: Any, role: str) -> Column:
     # Polars exports a column of objects as their addresses.
     if "polars.Object" in lineage(series.dtype) or not speaks_arrow(series):
         return SlicedColumn(series)
-    return arrow_column(series, role)
+    if version_of("polars") >= POLARS_EXPORTS_SERIES:
+        return arrow_column(series, role)
+    with Export(series.to_frame()) as export:
+        return chained(map(export.member_reader(0, role), export))

@@ -2,12 +2,68 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Iterable
+from types import FrameType
 from typing import Any
 
 from .arrow import speaks_arrow
 from .libraries import lineage
+
+# Datasets give their rows in the order of their files. Queries promise no order.
+_DATASETS = {"pyarrow.Dataset", "pyarrow.Scanner"}
+_QUERIES = {
+    "polars.LazyFrame",
+    "duckdb.DuckDBPyRelation",
+    "dask.DaskMethodsMixin",
+    "pyspark.DataFrame",
+    "datafusion.DataFrame",
+    "ibis.Expr",
+}
+# The steps, as Polars and DuckDB print them in a plan, after which the order of rows may vary.
+_REORDERING = re.compile(
+    r"(?<![a-z])(aggregate|group.by|join|product|union|unique|distinct|sort|order.by|top.[nk]"
+    r"|window|pivot|sample|shuffle|random|value_counts|mode)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def is_lazy(container: Any) -> bool:
+    classes = lineage(container)
+    return bool(classes & _QUERIES or classes & _DATASETS)
+
+
+def warn_if_run_apart(containers: Iterable[Any], cure: str) -> None:
+    """Warn if columns that are to be paired by position may not come in one order."""
+    queries = [container for container in containers if lineage(container) & _QUERIES]
+    if len(queries) > 1 or any(map(_may_reorder, queries)):
+        warnings.warn(
+            "columns from separate runs of a lazy query are paired by position, and each run may "
+            f"give its rows in another order; {cure}",
+            stacklevel=_callers_level(),
+        )
+
+
+def _may_reorder(query: Any) -> bool:
+    if "polars.LazyFrame" in lineage(query):
+        plan = query.explain(optimized=False)
+    elif "duckdb.DuckDBPyRelation" in lineage(query):
+        plan = query.explain()
+    else:
+        return True
+    # Polars quotes the names of columns, which may be any word.
+    return bool(_REORDERING.search(re.sub(r'"[^"]*"', "", plan)))
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the user's code. Python shows a warning once for each place."""
+    level = 1
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_globals.get("__name__", "").startswith(("streamsketch.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def selectable_names(container: Any) -> list[Hashable] | None:
@@ -46,5 +102,5 @@ def _polars_batches(query: Any) -> Any:
         raise TypeError("cannot stream a LazyFrame with an Object column; pass its collect()")
     batches = query.collect_batches() if hasattr(query, "collect_batches") else None
     if not speaks_arrow(batches):
-        raise TypeError("this Polars cannot stream a LazyFrame; pass its collect(), or upgrade")
+        raise TypeError("streaming a LazyFrame needs Polars 1.37 or later; pass its collect()")
     return batches

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import re
+import sys
 
 
 def lineage(container: object) -> frozenset[str]:
@@ -18,3 +20,8 @@ def _names(kind: type) -> frozenset[str]:
         f"{str(base.__module__).partition('.')[0].lstrip('_')}.{base.__name__}"
         for base in kind.__mro__
     )
+
+
+def version_of(library: str) -> tuple[int, ...]:
+    """The major and minor version of a library that has been imported."""
+    return tuple(map(int, re.findall(r"\d+", sys.modules[library].__version__)[:2]))

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import roles
 from .arrays import SlicedColumn, address_of, array_column, with_mask
-from .arrow import arrow_column, chained, speaks_arrow
+from .arrow import arrow_column, chained, is_chunked_array
 from .columns.coded_columns import CodedColumn, Dictionary, RunCodes
 from .columns.column import Column
 from .columns.composite_columns import TupleColumn
 from .columns.listed_columns import ListedKeys
 from .columns.number_columns import NumberColumn
+from .labels import with_labels
 from .libraries import lineage
 
 COLUMNS = {"pandas.Series", "pandas.Index", "pandas.ExtensionArray"}
@@ -24,24 +26,29 @@ def pandas_column(container: Any, role: str) -> Column:
     classes = lineage(container)
     if "pandas.MultiIndex" in classes:
         pairs = zip(container.codes, container.levels, strict=True)
-        levels = [_coded(codes, level, role) for codes, level in pairs]
+        levels = [_coded(codes, pandas_column(level, role), role) for codes, level in pairs]
         parts = [level for level in levels if level is not None]
         whole = len(parts) == len(levels)
         return TupleColumn(parts, len(container)) if whole else SlicedColumn(container)
     array = container if "pandas.ExtensionArray" in classes else container.array
-    return _in_place(array, role) or SlicedColumn(array)
+    column = _in_place(array, role) or SlicedColumn(array)
+    return with_labels(column) if role == roles.PROFILED else column
 
 
 def _in_place(array: Any, role: str) -> Column | None:
     """None where the values can only be had as Python objects."""
     classes = lineage(array)
     if "pandas.Categorical" in classes:
-        return _coded(array.codes, array.categories, role)
+        return _coded(array.codes, pandas_column(array.categories, role), role)
+    if role == roles.PROFILED and classes & {"pandas.PeriodArray", "pandas.IntervalArray"}:
+        # Making the text of each row would take microseconds.
+        codes, distinct = array.factorize()
+        return _coded(codes, with_labels(SlicedColumn(distinct)), role)
     if "pandas.SparseArray" in classes:
         return _sparse(array, role)
     if "pandas.ArrowExtensionArray" in classes:
         chunks = array.__arrow_array__()
-        return arrow_column(chunks, role) if speaks_arrow(chunks) else None
+        return arrow_column(chunks, role) if is_chunked_array(chunks) else None
     if "pandas.DatetimeArray" in classes and array.tz is not None:
         return array_column(np.asarray(array.tz_convert(None)), role, aware=True)
     # pandas has no public view of a nullable array's values and mask, only copies.
@@ -57,10 +64,9 @@ def _integers(array: NDArray[np.signedinteger[Any]]) -> NumberColumn:
     return NumberColumn(view, address_of(view), len(view), view.strides[0], view.itemsize, "i")
 
 
-def _coded(codes: NDArray[np.signedinteger[Any]], index: Any, role: str) -> Column | None:
-    entries = pandas_column(index, role)
+def _coded(codes: NDArray[np.signedinteger[Any]], entries: Column, role: str) -> Column | None:
     if entries.holds_objects:
-        if role != "keys" or entries.length > len(codes):
+        if role == roles.WEIGHTS or entries.length > len(codes):
             return None
         try:
             entries = ListedKeys(entries.values(0, entries.length))
@@ -77,7 +83,7 @@ def _sparse(array: Any, role: str) -> Column | None:
         return None
     filler = array_column(np.array([fill]), role)
     if filler.holds_objects:
-        if role != "keys":
+        if role == roles.WEIGHTS:
             return None
         filler = ListedKeys([fill])
     rows = array.sp_index.to_int_index().indices

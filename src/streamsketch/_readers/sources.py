@@ -5,18 +5,24 @@ from __future__ import annotations
 import numbers
 from collections.abc import Generator, Iterable, Iterator, Sized
 from itertools import chain
+from operator import methodcaller
 from types import GeneratorType
 from typing import Any, Self
 
 import numpy as np
 
+from streamsketch._core.naming import exported
+from streamsketch._core.sketch import Sketch
+
+from . import roles
 from .arrays import array_column
+from .arrays import objects_of as objects_of
 from .arrow import speaks_arrow
 from .columns.column import Column
-from .frames import open_frame
-
-# Rows turned into Python objects at a time.
-CHUNK = 4096
+from .columns.objects import with_null
+from .frames import native, open_frame
+from .lazy import is_lazy
+from .unreadable import refuse_unreadable
 
 _PLAIN = {list, tuple, range, set, GeneratorType, type({}.keys()), type({}.values())}
 
@@ -44,7 +50,8 @@ class Source:
         if column is not None:
             self.batches = iter((column,))
             self.length = column.length
-        elif stream is None and isinstance(iterable, Sized):
+        # A Dask series would be computed once more for its length.
+        elif stream is None and isinstance(iterable, Sized) and not is_lazy(iterable):
             try:
                 self.length = len(iterable)
             except (TypeError, OverflowError):  # a progress bar of unknown length; a huge range
@@ -63,23 +70,72 @@ class Source:
             return iter(self.iterable)
         return chain.from_iterable(map(objects_of, self.batches))
 
+    def keep_missing(self) -> None:
+        """Give each missing value as `NULL` from now on."""
+        if self.batches is None:
+            self.iterable = map(with_null, self.iterable)
+        else:
+            self.batches = map(methodcaller("keeping_missing"), self.batches)
 
-def objects_of(column: Column, start: int = 0, stop: int | None = None) -> Iterable[Any]:
-    """Rows of a column as Python objects, made a few at a time."""
-    end = column.length if stop is None else stop
-    starts = range(start, end, CHUNK)
-    return chain.from_iterable(column.values(row, min(end, row + CHUNK)) for row in starts)
+
+class KeepingMissing:
+    """What `keep_missing` gives. The readers open `container`, and fill in what they read."""
+
+    def __init__(self, container: Any) -> None:
+        self.container = container
+
+    def __iter__(self) -> Iterator[Any]:
+        with open_source(self, roles.KEYS, "add(key)") as source:
+            yield from source
+
+    def __repr__(self) -> str:
+        return f"keep_missing(<{type(self.container).__name__}>)"
+
+
+@exported
+def keep_missing(container: Any) -> KeepingMissing:
+    """The container with each missing value, inside rows too, as the ordinary key `NULL`.
+
+    Otherwise a sketch skips a missing key, and with it any row that holds one. Nothing is copied:
+    pass the result to `update`, `query` or `profile`. A missing weight is still an error.
+
+    Examples
+    --------
+    >>> list(keep_missing([1, None, ("a", float("nan"))]))
+    [1, NULL, ('a', NULL)]
+    """
+    if isinstance(container, KeepingMissing):
+        return container
+    if not is_container(container):
+        raise _not_a_container(container, roles.KEYS, "ss.NULL in place of a missing value")
+    return KeepingMissing(container)
+
+
+def unwrapped(container: Any) -> tuple[Any, bool]:
+    """The container itself, and whether it came through `keep_missing`."""
+    if isinstance(container, KeepingMissing):
+        return native(container.container), True
+    return native(container), False
 
 
 def open_source(container: Any, role: str, single: str) -> Source:
     """`role` says what the container holds, and `single` what to call with just one of them."""
     if type(container) in _PLAIN:
         return Source(iterable=container)
+    container, keeps_missing = unwrapped(container)
+    source = _open(container, role, single)
+    if keeps_missing:
+        source.keep_missing()
+    return source
+
+
+def _open(container: Any, role: str, single: str) -> Source:
     if isinstance(container, np.ndarray) and container.ndim > 0:
         return Source(column=array_column(container, role))
     opened = container if isinstance(container, Column) else open_frame(container, role)
     if opened is not None:
         return Source(column=opened) if isinstance(opened, Column) else Source(stream=opened)
+    refuse_unreadable(container)
     if not is_container(container):
         raise _not_a_container(container, role, single)
     return Source(iterable=container)
@@ -89,14 +145,18 @@ def is_container(value: Any) -> bool:
     """Does this hold keys, rather than being one?"""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    if isinstance(value, str | bytes | bytearray | numbers.Number | np.generic):
+    if isinstance(value, str | bytes | bytearray | numbers.Number | np.generic | Sketch):
         return False
-    is_indexed = hasattr(type(value), "__getitem__")
-    return isinstance(value, Iterable | Column) or is_indexed or speaks_arrow(value)
+    if isinstance(value, Iterable | Column) or hasattr(type(value), "__getitem__"):
+        return True
+    return speaks_arrow(value) or is_lazy(value)
 
 
 def _not_a_container(value: object, role: str, single: str) -> TypeError:
+    if isinstance(value, Sketch):
+        cure = "to add one sketch to another, use merge"
+    else:
+        cure = f"for a single key use {single}"
     return TypeError(
-        f"expected an iterable, array or column of {role}, not one {type(value).__name__}; "
-        f"for a single key use {single}"
+        f"expected an iterable, array or column of {role}, not one {type(value).__name__}; {cure}"
     )

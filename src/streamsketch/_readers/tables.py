@@ -15,9 +15,12 @@ from .arrow_parts import Array
 from .arrow_types import Reader
 from .columns.column import Column
 from .frames import frame_column, is_frame, is_series, naming_column
-from .lazy import selectable_names, started
+from .labels import needs_labels, with_labels
+from .lazy import selectable_names, started, warn_if_run_apart
 from .names import place_of
-from .sources import is_container, open_source
+from .roles import KEYS, PROFILED
+from .sources import KeepingMissing, is_container, open_source, unwrapped
+from .unreadable import refuse_unreadable
 
 
 class Batch(NamedTuple):
@@ -61,17 +64,19 @@ def open_table(
 
     One that is all in memory is a single batch. Leaving the `with` block lets go of a stream.
     With `names`, only those columns are read, in that order and from one run of a query, and one
-    that cannot be read raises. `roles` says what each holds, if not "keys".
+    that cannot be read raises. `roles` says what each holds, if not keys. Without `names`, every
+    column is read as for a profile.
     """
     if names is None:
         return open_picked(table, None)
-    wanted = list(zip(names, roles or ["keys"] * len(names), strict=True))
+    wanted = list(zip(names, roles or [KEYS] * len(names), strict=True))
     return open_picked(table, lambda found: [Pick(place_of(n, found), role) for n, role in wanted])
 
 
 @contextlib.contextmanager
 def open_picked(table: Any, picker: Picker | None) -> Iterator[OpenedTable]:
     """`open_table`, for a caller that must see the names before it can choose."""
+    table, keeps_missing = unwrapped(table)
     with contextlib.ExitStack() as stack:
         opened = _open(table, picker, stack)
         if opened is None:
@@ -79,16 +84,28 @@ def open_picked(table: Any, picker: Picker | None) -> Iterator[OpenedTable]:
                 raise _not_a_table(table)
             batches = _batches_of_each(table, picker)
             opened = OpenedTable(stack.enter_context(contextlib.closing(batches)), None)
-        yield opened
+        yield _keeping_missing(opened) if keeps_missing else opened
 
 
 def _batches_of_each(tables: Iterable[Any], picker: Picker | None) -> Generator[Batch]:
-    for table in tables:
+    for table, keeps_missing in map(unwrapped, tables):
         with contextlib.ExitStack() as stack:
             opened = _open(table, picker, stack)
             if opened is None:
                 raise _not_a_table(table)
-            yield from opened.batches
+            yield from (_keeping_missing(opened) if keeps_missing else opened).batches
+
+
+def _keeping_missing(opened: OpenedTable) -> OpenedTable:
+    def filled(column: Any) -> Any:
+        if isinstance(column, Column):
+            return column.keeping_missing()
+        return column if isinstance(column, Exception) else KeepingMissing(unwrapped(column)[0])
+
+    def filled_batch(batch: Batch) -> Batch:
+        return Batch([(name, filled(column)) for name, column in batch.columns], batch.rows)
+
+    return OpenedTable(map(filled_batch, opened.batches), opened.rows)
 
 
 def _open(table: Any, picker: Picker | None, stack: contextlib.ExitStack) -> OpenedTable | None:
@@ -108,7 +125,9 @@ def _whole(batch: Batch) -> OpenedTable:
 
 
 def _picks(names: list[Hashable], picker: Picker | None) -> list[Pick]:
-    return [Pick(place, "keys") for place in range(len(names))] if picker is None else picker(names)
+    if picker is None:
+        return [Pick(place, PROFILED) for place in range(len(names))]
+    return picker(names)
 
 
 def _made(picker: Picker | None, make: Callable[..., Any], *arguments: Any) -> Any:
@@ -144,6 +163,7 @@ def _open_arrow(
         picks = picker(names)
         places = sorted({pick.place for pick in picks})
     if not speaks_arrow(stream := started(table, places or None)):
+        refuse_unreadable(table)
         return None
     export = stack.enter_context(Export(stream))
     if export.field.format != "+s":
@@ -191,9 +211,9 @@ def _check_mapped(columns: Mapping[Hashable, Any]) -> None:
         )
     for name, values in columns.items():
         # `update` would take its keys for the rows, and its values for their weights.
-        if isinstance(values, Mapping):
+        if isinstance(unwrapped(values)[0], Mapping):
             raise TypeError(
-                f"column {name!r} is a {type(values).__name__}, not a sequence of rows; "
+                f"column {name!r} is a mapping, not a sequence of rows; "
                 'pass its values(), the dataframe itself, or to_dict("list")'
             )
 
@@ -212,10 +232,12 @@ def _every_mapped(table: Mapping[Hashable, Any]) -> Batch:
 def _opened_if_whole(values: Any) -> Any:
     """A stream can be opened only once, so that is left to `update`."""
     is_whole = isinstance(values, np.ndarray) or is_series(values) or is_in_memory(values)
+    if isinstance(values, list | tuple) and needs_labels(values):
+        return with_labels(SlicedColumn(values))
     if is_container(values) and not is_whole:
         return values
-    with open_source(values, "keys", "a list that holds it") as source:
-        return next(source.batches) if source.batches is not None else values
+    with open_source(values, PROFILED, "a list that holds it") as source:
+        return with_labels(next(source.batches)) if source.batches is not None else values
 
 
 def _picked_mapped(table: Mapping[Hashable, Any], picker: Picker) -> Batch:
@@ -223,6 +245,9 @@ def _picked_mapped(table: Mapping[Hashable, Any], picker: Picker) -> Batch:
     picks = [(names[place], role) for place, role in picker(names)]
     containers = {name: table[name] for name, _ in picks}
     _check_mapped(containers)
+    if len(containers) > 1:
+        bare = [unwrapped(values)[0] for values in containers.values()]
+        warn_if_run_apart(bare, "pass one query that has all the columns")
     # By name, since an iterator can be read only once however often it is picked.
     columns: dict[Hashable, Column] = {}
     for name, role in picks:
@@ -240,7 +265,7 @@ def _whole_column(name: Hashable, values: Any, role: str) -> Column:
         with open_source(values, role, "a list that holds it") as source:
             if source.batches is not None:
                 return chained(source.batches)
-            return SlicedColumn(values if type(values) in (tuple, range) else list(values))
+            return SlicedColumn(values if type(values) in (tuple, range) else list(source))
     except TypeError as error:
         raise naming_column(name, error) from None
 

@@ -8,12 +8,15 @@ from typing import Any
 
 from streamsketch._core.refusals import too_few_weights, too_many_weights
 
+from . import roles
+from .arrays import objects_of
 from .columns.column import Column
 from .columns.composite_columns import ChainedColumn
 from .columns.listed_columns import ListedWeights
 from .frames import is_frame, rows_of
+from .lazy import warn_if_run_apart
 from .names import ColumnNameError, listed, place_of
-from .sources import Source, is_container, objects_of, open_source
+from .sources import Source, is_container, open_source, unwrapped
 from .tables import Batch, NotATableError, Pick, open_picked
 
 _END = object()
@@ -125,7 +128,7 @@ class NamedWeights(Weights):
                 f"{listed(key_names)}; select the same columns from each"
             )
         self._key_names = key_names
-        return [*(Pick(place, self._role) for place in others), Pick(weighing, "weights")]
+        return [*(Pick(place, self._role) for place in others), Pick(weighing, roles.WEIGHTS)]
 
     def keys_of(self, batches: Iterator[Batch]) -> Generator[Column]:
         for batch in batches:
@@ -138,13 +141,17 @@ class NamedWeights(Weights):
         return self._column
 
 
+@contextlib.contextmanager
 def open_weighted(
-    keys: Any, weights: Any, real: bool, role: str = "keys"
-) -> contextlib.AbstractContextManager[tuple[Source, Weights]]:
+    keys: Any, weights: Any, real: bool, role: str = roles.KEYS
+) -> Iterator[tuple[Source, Weights]]:
     """Open both. `weights` is None, a container, or the name of a column of the table `keys`."""
-    if weights is not None and _is_name(weights, keys):
-        return _open_named(keys, weights, real, role)
-    return _open_paired(keys, weights, real, role)
+    keys, keeps_missing = unwrapped(keys)
+    open_both = _open_named if weights is not None and _is_name(weights, keys) else _open_paired
+    with open_both(keys, weights, real, role) as (source, weighing):
+        if keeps_missing:
+            source.keep_missing()
+        yield source, weighing
 
 
 def _is_name(weights: Any, keys: Any) -> bool:
@@ -181,13 +188,20 @@ def _open_paired(
         if weights is not None:
             raise ValueError("a mapping carries its own weights; pass weights=None, or list(keys)")
         keys, weights = keys.keys(), keys.values()
-    elif isinstance(weights, Mapping):
-        raise TypeError("weights must be in the order of the keys; pass a mapping as keys instead")
+    elif weights is not None:
+        weights, _ = unwrapped(weights)
+        if isinstance(weights, Mapping):
+            raise TypeError(
+                "weights must be in the order of the keys; pass a mapping as keys instead"
+            )
+        warn_if_run_apart(
+            [keys, weights], 'pass one table with both, as in update(table, weights="w")'
+        )
     with open_source(keys, role, "add(key)") as source:
         if weights is None:
             yield source, Weights()
             return
-        with open_source(weights, "weights", "add(key, weight)") as weighing:
+        with open_source(weights, roles.WEIGHTS, "add(key, weight)") as weighing:
             if None not in (source.length, weighing.length) and source.length != weighing.length:
                 raise ValueError(
                     f"keys and weights differ in length ({source.length} and {weighing.length})"

@@ -10,7 +10,7 @@ from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_IsValid
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
-from streamsketch._readers.arrow_parts import Array, Field, malformed, producer_error
+from streamsketch._readers.arrow_parts import VARIANT_PART, Array, Field, malformed, producer_error
 
 cdef enum:
     # Far beyond what a key may nest, and far below what the C stack holds.
@@ -91,10 +91,13 @@ cdef object describe_field(const ArrowSchema* schema, int depth):
     if depth > MAX_DEPTH:
         raise malformed(f"types nest more than {MAX_DEPTH} deep")
     metadata = read_metadata(schema.metadata)
+    extension = metadata.get(b"ARROW:extension:name", b"").decode("utf-8", "replace")
+    if metadata.get(b"variant") == b"true":
+        extension = VARIANT_PART
     return Field(
         text(schema.format),
         text(schema.name),
-        metadata.get(b"ARROW:extension:name", b"").decode("utf-8", "replace"),
+        extension,
         metadata.get(b"ARROW:extension:metadata", b""),
         tuple([describe_field(schema.children[i], depth + 1) for i in range(schema.n_children)]),
         None if schema.dictionary == NULL else describe_field(schema.dictionary, depth + 1),

@@ -1,0 +1,13 @@
+"""What a container is read for. That decides which types it may hold, and is named in errors."""
+
+KEYS = "keys"
+WEIGHTS = "weights"
+# Sampled and never hashed, so lists and times of day are given as Python objects.
+ITEMS = "items"
+# Keys, but a time of day, a period or a bin, which is no key, is given as its text.
+PROFILED = "values to profile"
+
+
+def of(sketch: object) -> str:
+    """What a sketch reads its keys for."""
+    return ITEMS if getattr(sketch, "_TAKES_ANY_OBJECT", False) else KEYS
