@@ -5,31 +5,29 @@ import typing as _typing
 import uuid as _uuid
 from collections import abc as _abc
 
-import numpy as _np
-
 from ._core import partitions as _partitions
-from ._core.arguments import show as _show
+from ._core.arguments import seed_or_entropy as _seed_or_entropy
 from ._core.extras import needing as _needing
-from ._core.sketch import Sketch as _Sketch
+from ._readers import dask_collections as _collections
 from ._readers.libraries import lineage as _lineage
+from ._readers.sources import keep_missing as _keep_missing
+from ._readers.sources import unwrapped as _unwrapped
+from ._sketches.profiling.table_profile import profile as _profile
 
 with _needing("dask", "streamsketch.dask"):
     from dask.base import is_dask_collection as _is_dask_collection
     from dask.delayed import Delayed as _Delayed
     from dask.highlevelgraph import HighLevelGraph as _HighLevelGraph
 
-__all__ = ["sketch"]
-
-_KINDS = {
-    "dask.Array": "array",
-    "dask.Series": "frame",
-    "dask.DataFrame": "frame",
-    "dask.Bag": "bag",
-}
+__all__ = ["profile", "sketch"]
 
 
 def sketch(
-    collection: _typing.Any, like: _Sketch[_typing.Any], weights: _typing.Any = None
+    collection: _typing.Any,
+    like: _typing.Any,
+    weights: _typing.Any = None,
+    *,
+    column: _typing.Any = None,
 ) -> _Delayed:
     """Sketch each partition of a collection where it lies, and merge the sketches in a tree.
 
@@ -40,13 +38,16 @@ def sketch(
     ----------
     collection
         A one-dimensional Dask array, a series, a bag, or a dataframe, whose rows are composite
-        keys if it has several columns.
+        keys if it has several columns. It may be wrapped in `keep_missing`.
     like
-        A sketch with the wanted class and settings. It is not changed, and what it has counted is
-        not part of the result.
+        A sketch or a `Grouped` with the wanted class and settings. It is not changed, and what it
+        has counted is not part of the result.
     weights
-        A Dask collection whose rows go with the keys by position, or the name of the dataframe's
-        column that holds the weights and is then no part of the key.
+        The name of the dataframe's column that weighs the rest, or a Dask collection whose rows go
+        with the keys by position. A `Grouped` takes only a name.
+    column
+        The name of the dataframe's column of keys, or a list of names for a composite key. Other
+        columns are not read. A `Grouped` needs it.
 
     Returns
     -------
@@ -56,6 +57,8 @@ def sketch(
     ------
     IncompatibleSketchError
         At once, if sketches such as `like` cannot be merged.
+    ValueError
+        If keys and weights would come from separate shuffles.
 
     Examples
     --------
@@ -64,13 +67,81 @@ def sketch(
     >>> sketch(da.arange(1000, chunks=100) % 10, ss.CountMin()).compute()[7]
     100
     """
-    plan = _partitions.Plan(like)
-    sources, pairs = _pairs(collection, weights)
+    collection, keeps_missing = _unwrapped(collection)
+    _collections.kind_of(collection, "keys")
+    if column is not None:
+        _check_frame(collection, "with column=, the collection")
+    template: _partitions.Template
+    if _partitions.is_grouped(like):
+        partitions = _grouped_partitions(collection, like, column, weights)
+        template = _partitions.GroupedTemplate(like, column, weights)
+    else:
+        template = _partitions.SketchTemplate(like)
+        partitions = _keyed_partitions(collection, column, weights)
+    return _tree(template, partitions, keeps_missing)
+
+
+def profile(frame: _typing.Any, *, capacity: int | None = None, seed: int | None = 0) -> _Delayed:
+    """`streamsketch.profile` of a Dask dataframe: a ``Delayed`` that computes a `TableProfile`.
+
+    Examples
+    --------
+    >>> import dask.dataframe as dd
+    >>> frame = dd.from_dict({"size": ["S", "M", "M", None]}, npartitions=2)
+    >>> profile(frame).compute()["size"].missing
+    1
+    """
+    frame, keeps_missing = _unwrapped(frame)
+    _check_frame(frame, "frame")
+    of_tables = _functools.partial(_profile, capacity=capacity, seed=_seed_or_entropy(seed))
+    template = _partitions.ProfileTemplate(of_tables)
+    return _tree(template, _collections.unweighted(frame), keeps_missing)
+
+
+def _check_frame(frame: _typing.Any, what: str) -> None:
+    if "dask.DataFrame" not in _lineage(frame):
+        raise TypeError(f"{what} must be a Dask dataframe, not {type(frame).__name__}")
+
+
+def _is_name(weights: _typing.Any) -> bool:
+    return isinstance(weights, _abc.Hashable) and not _is_dask_collection(weights)
+
+
+def _keyed_partitions(
+    collection: _typing.Any, column: _typing.Any, weights: _typing.Any
+) -> _collections.Partitions:
+    names = None if column is None else _partitions.names_in(column)
+    if weights is not None and _is_name(weights) and "dask.DataFrame" in _lineage(collection):
+        return _collections.weighted_by_name(collection, names, weights)
+    if names is not None:
+        collection = _collections.selected(collection, names)[names]
+    if weights is None:
+        return _collections.unweighted(collection)
+    return _collections.weighted_by_position(collection, weights)
+
+
+def _grouped_partitions(
+    frame: _typing.Any, grouped: _typing.Any, column: _typing.Any, weights: _typing.Any
+) -> _collections.Partitions:
+    if column is None:
+        raise TypeError("a Grouped needs a dataframe and the name of its keys; pass column=")
+    if not _is_name(weights):
+        raise TypeError('for a Grouped, weights must name a column of the frame, as in weights="w"')
+    names = [*grouped._by, *_partitions.names_in(column)]
+    if weights is not None:
+        names.append(weights)
+    return _collections.unweighted(_collections.selected(frame, names))
+
+
+def _tree(
+    template: _partitions.Template, partitions: _collections.Partitions, keeps_missing: bool
+) -> _Delayed:
     # The graph is written out, since each call of `dask.delayed` would walk all of the source's.
     name = f"sketch-{_uuid.uuid4().hex}"
+    leaf = _functools.partial(_summarise, template, partitions.split, keeps_missing)
     tasks: dict[_typing.Any, _typing.Any] = {
-        (name, 0, position): (_functools.partial(plan.sketch_partition, position), [pair])
-        for position, pair in enumerate(pairs)
+        (name, 0, position): (_functools.partial(leaf, position), [part.key for part in parts])
+        for position, parts in enumerate(partitions.inputs)
     }
     level, depth, step = list(tasks), 0, _partitions.FAN_IN
     while len(level) > step:
@@ -78,93 +149,19 @@ def sketch(
         groups = [level[first : first + step] for first in range(0, len(level), step)]
         level = [(name, depth, position) for position in range(len(groups))]
         for key, group in zip(level, groups, strict=True):
-            tasks[key] = (_partitions.merge_sketches, group)
-    tasks[name] = (plan.finish_sketch, level)
+            tasks[key] = (_partitions.merge_parts, group)
+    tasks[name] = (template.finish, level)
+    sources = [part for parts in partitions.inputs for part in parts]
     lazy: _abc.Callable[..., _Delayed] = _Delayed
     return lazy(name, _HighLevelGraph.from_collections(name, tasks, sources))
 
 
-def _kind(collection: _typing.Any, role: str) -> str:
-    for name in _lineage(collection) & _KINDS.keys():
-        if name == "dask.Array" and collection.ndim != 1:
-            raise ValueError(
-                f"{role} must be one-dimensional, not of shape {collection.shape}; use ravel()"
-            )
-        return _KINDS[name]
-    cure = "pass local data to the sketch's update" if role == "keys" else "name a column"
-    raise TypeError(
-        f"{role} must be a Dask array, series, dataframe or bag, not {type(collection).__name__}; "
-        f"convert it, or {cure}"
-    )
-
-
-def _pairs(keys: _typing.Any, weights: _typing.Any) -> tuple[list[_typing.Any], list[_typing.Any]]:
-    """The lazy partitions to read, and each one's keys and weights as the graph refers to them."""
-    kind = _kind(keys, "keys")
-    if weights is None:
-        parts = _parts(keys)
-        return parts, [[part.key, None] for part in parts]
-    is_name = isinstance(weights, _abc.Hashable) and not _is_dask_collection(weights)
-    if is_name and "dask.DataFrame" in _lineage(keys):
-        keys, weights = _split(keys, weights)
-    if _kind(weights, "weights") != kind:
-        key_parts, weight_parts = _parts(keys), _parts(weights)
-        _check_counts(len(key_parts), len(weight_parts))
-        parts = key_parts + weight_parts
-        return parts, [[a.key, b.key] for a, b in zip(key_parts, weight_parts, strict=True)]
-    weights = _aligned(keys, weights, kind)
-    _check_counts(keys.npartitions, weights.npartitions)
-    # Optimised apart, the two would read their source twice, and could be partitioned differently.
-    if kind == "array":
-        pairs = keys.map_blocks(_paired, weights, meta=_np.empty(0, object))
-    elif kind == "frame":
-        pairs = keys.map_partitions(_paired, weights, meta=(None, object), enforce_metadata=False)
-    else:
-        pairs = keys.map_partitions(_paired, weights)
-    parts = list(pairs.to_delayed())
-    return parts, [part.key for part in parts]
-
-
-def _split(frame: _typing.Any, name: _abc.Hashable) -> tuple[_typing.Any, _typing.Any]:
-    others = [column for column in frame.columns if column != name]
-    if len(others) != len(frame.columns) - 1 or not others:
-        raise ValueError(
-            f"weights={_show(name)} must name one column and leave another for the keys; "
-            f"the dataframe has {_show(list(frame.columns))}"
-        )
-    return frame[others], frame[name]
-
-
-def _aligned(keys: _typing.Any, weights: _typing.Any, kind: str) -> _typing.Any:
-    """The weights cut where the keys are, if Dask knows where that is."""
-    if kind == "array" and all(isinstance(array.size, int) for array in (keys, weights)):
-        if keys.size != weights.size:
-            raise ValueError(f"keys and weights differ in length ({keys.size} and {weights.size})")
-        return weights.rechunk(keys.chunks)
-    if kind == "frame" and keys.known_divisions and weights.known_divisions:
-        ours, theirs = keys.divisions, weights.divisions
-        if ours != theirs and (ours[0], ours[-1]) == (theirs[0], theirs[-1]):
-            return weights.repartition(divisions=ours)
-    return weights
-
-
-def _check_counts(keys: int, weights: int) -> None:
-    if keys != weights:
-        raise ValueError(
-            f"keys and weights have different numbers of partitions ({keys} and {weights}); "
-            "derive both from one collection, or partition them alike"
-        )
-
-
-def _parts(collection: _typing.Any) -> list[_Delayed]:
-    is_bag = "dask.Bag" in _lineage(collection)
-    return list((collection.map_partitions(_rereadable) if is_bag else collection).to_delayed())
-
-
-def _paired(keys: _typing.Any, weights: _typing.Any) -> tuple[_typing.Any, _typing.Any]:
-    return _rereadable(keys), _rereadable(weights)
-
-
-def _rereadable(part: _typing.Any) -> _typing.Any:
-    # A bag's partition may be an iterator, which a retried task would find used up.
-    return list(part) if isinstance(part, _abc.Iterator) else part
+def _summarise(
+    template: _partitions.Template,
+    split: _abc.Callable[..., tuple[_typing.Any, _typing.Any]],
+    keeps_missing: bool,
+    position: int,
+    inputs: list[_typing.Any],
+) -> _typing.Any:
+    keys, weights = split(*inputs)
+    return template.summarise(position, [(_keep_missing(keys) if keeps_missing else keys, weights)])

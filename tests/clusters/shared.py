@@ -61,6 +61,21 @@ def failing_once(folder):
     return Failing()
 
 
+def scaling(factor):
+    """A CountMin that needs its attributes in order to count."""
+
+    class Scaling(ss.CountMin):
+        __slots__ = ("factor",)
+
+        def update(self, keys, weights=None):
+            for _ in range(self.factor):
+                super().update(keys, weights)
+
+    sketch = Scaling()
+    sketch.factor, sketch.label = factor, "scaled"
+    return sketch
+
+
 def listening_addresses():
     """Where this process and those that it started accept connections."""
     psutil = pytest.importorskip("psutil")

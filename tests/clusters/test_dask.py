@@ -10,7 +10,16 @@ import streamsketch as ss
 
 from ..catalog import cases
 from ..support import assert_same
-from .shared import KEYS, WEIGHTS, failing_once, fed, listening_addresses, run_manual, tree_of
+from .shared import (
+    KEYS,
+    WEIGHTS,
+    failing_once,
+    fed,
+    listening_addresses,
+    run_manual,
+    scaling,
+    tree_of,
+)
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -92,6 +101,99 @@ def test_parquet_columns_of_different_sizes_stay_in_step(tmp_path):
     assert computed(frame[["key", "word"]], ss.CountMin(), frame.weight) == expected
 
 
+def test_a_function_of_parquet_partitions_stays_in_step(tmp_path):
+    table = TABLE.assign(a=TABLE.key / 7, b=TABLE.key / 9)
+    dd.from_pandas(table, 10).to_parquet(tmp_path, compute_kwargs={"scheduler": "synchronous"})
+    frame, expected = dd.read_parquet(tmp_path), fed(ss.CountMin(), KEYS, WEIGHTS)
+    keys = frame.map_partitions(lambda part: part.key)
+    assert computed(keys, ss.CountMin(), frame.weight) == expected
+    assert computed(frame.key, ss.CountMin(), frame.weight.values) == expected
+
+
+SHUFFLES = {
+    "merge": lambda frame: frame.merge(dd.from_dict({"b": range(37), "c": range(37)}, 4), on="b"),
+    "shuffle": lambda frame: frame.shuffle("b"),
+    "sort": lambda frame: frame.sort_values("b"),
+    "index": lambda frame: frame.set_index("b"),
+}
+
+
+def self_weighted():
+    """Each row weighs as much as its key, and what that gives."""
+    keys = np.arange(2000) % 100
+    table = pd.DataFrame({"a": keys, "b": np.arange(2000) % 37, "w": keys})
+    return dd.from_pandas(table, 4), fed(ss.CountMin(), keys, keys)
+
+
+@pytest.mark.parametrize("shuffle", SHUFFLES.values(), ids=SHUFFLES)
+def test_keys_and_weights_come_from_one_shuffle(shuffle):
+    frame, expected = self_weighted()
+    rows, like = shuffle(frame), ss.CountMin()
+    both = rows[["a", "w"]].values
+    for lazy in (
+        sketch(rows, like, "w", column="a"),
+        sketch(rows.a, like, rows.w),
+        sketch(rows.map_partitions(lambda part: part.a), like, rows.w),
+        sketch(rows.a + 0, like, rows.map_partitions(lambda part: part.w)),
+        sketch(rows.a, like, rows.w + 0 * rows.a.nunique()),
+        sketch(both[:, 0], like, both[:, 1]),
+    ):
+        assert lazy.compute(scheduler="threads") == expected
+    for keys, weights in (
+        (rows.a, rows.w.values),
+        (rows.a.values, rows.w.values),
+        (rows.a.to_bag(), rows.w),
+    ):
+        with pytest.raises(ValueError, match='weights="w"'):
+            computed(keys, like, weights)
+
+
+def test_separate_shuffles_are_paired_where_their_order_is_fixed():
+    frame, expected = self_weighted()
+    by_tasks = frame.shuffle("b", shuffle_method="tasks")
+    by_index = frame.assign(id=frame.a * 37 + frame.b).set_index("id")
+    for rows in (by_tasks, by_index):
+        assert computed(rows.a, ss.CountMin(), rows.w.values) == expected
+    with pytest.raises(ValueError, match="separate shuffles"):
+        sketch(frame.shuffle("b").a, ss.CountMin(), frame.shuffle("a").w)
+
+
+def test_column_picks_the_keys():
+    frame = dd.from_pandas(TABLE, 3)
+    assert computed(frame, ss.CountMin(), column="key") == fed(ss.CountMin(), KEYS)
+    assert computed(frame, ss.CountMin(), "key", column="key") == fed(ss.CountMin(), KEYS, KEYS)
+    expected = fed(ss.CountMin(), TABLE[["word", "key", "word"]], WEIGHTS)
+    for weights in ("weight", frame.weight):
+        assert computed(frame, ss.CountMin(), weights, column=["word", "key", "word"]) == expected
+    with pytest.raises(KeyError, match="has 'key', 'word', 'weight'"):
+        sketch(frame, ss.CountMin(), column="price")
+    with pytest.raises(TypeError, match="must be a Dask dataframe"):
+        sketch(frame.key, ss.CountMin(), column="key")
+
+
+def test_missing_values_can_be_kept():
+    table = pd.DataFrame({"a": [1, None, None], "b": ["x", "y", None], "w": [1, 2, 4]})
+    result = computed(ss.keep_missing(dd.from_pandas(table, 2)), ss.CountMin(), "w")
+    assert result == fed(ss.CountMin(), {(1, "x"): 1, (ss.NULL, "y"): 2, (ss.NULL, ss.NULL): 4})
+    assert computed(ss.keep_missing(db.from_sequence([None, 1])), ss.CountMin())[ss.NULL] == 1
+
+
+def test_a_subclass_keeps_its_attributes():
+    result = computed(da.from_array(KEYS, 200), scaling(3))
+    assert (result.factor, result.label, result.total) == (3, "scaled", 3 * len(KEYS))
+
+
+def test_update_does_not_take_a_frame_for_its_column_names():
+    frame = dd.from_pandas(TABLE, 2)
+    for read in (ss.DistinctCounter().update, ss.CountMin().query, ss.profile):
+        for container in (frame, ss.keep_missing(frame), frame.key.values):
+            with pytest.raises(TypeError, match=r"streamsketch\.dask"):
+                read(container)
+    assert fed(ss.CountMin(), frame.key) == fed(ss.CountMin(), KEYS)
+    with pytest.warns(UserWarning, match='weights="w"'):
+        fed(ss.CountMin(), frame.key, frame.weight)
+
+
 @pytest.mark.parametrize("kind", COLLECTIONS)
 def test_work_is_lazy_and_reads_each_partition_once(kind):
     reads = collections.Counter()
@@ -156,7 +258,7 @@ def test_reservoir_partitions_are_independent():
         ((da.ones(4), ss.CountMin(), da.ones(5)), ValueError, "differ in length"),
         ((db.range(6, 2), ss.CountMin(), db.range(6, 3)), ValueError, "partitions"),
         ((db.range(6, 2), ss.CountMin(), da.ones(6)), ValueError, "partitions"),
-        ((dd.from_pandas(TABLE, 2), ss.CountMin(), "price"), ValueError, "name one column"),
+        ((dd.from_pandas(TABLE, 2), ss.CountMin(), "price"), ValueError, "has 'key', 'word'"),
         ((dd.from_pandas(TABLE[["key"]], 2), ss.CountMin(), "key"), ValueError, "leave another"),
     ],
 )
@@ -176,6 +278,14 @@ class TestOnACluster:
         ] * 3
         assert words.to_bytes() == fed(ss.DistinctCounter(), TABLE.word.tolist()).to_bytes()
         assert len(set(client.run(os.getpid).values())) == 2
+
+    def test_keys_and_weights_come_from_one_shuffle(self, client):
+        frame, expected = self_weighted()
+        rows = SHUFFLES["merge"](frame)
+        keys = rows.map_partitions(lambda part: part.a)
+        assert sketch(keys, ss.CountMin(), rows.w).compute() == expected
+        with pytest.raises(ValueError, match='weights="w"'):
+            sketch(rows.a, ss.CountMin(), rows.w.values)
 
     def test_scheduling_changes_nothing(self, client):
         for like in (ss.SpaceSaving(5), ss.Reservoir(5, seed=1)):

@@ -5,61 +5,122 @@ A cluster may run any step twice, so no step changes its arguments or draws a se
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Generic, TypeVar
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 
 from .randomness import Generator
 from .sketch import Sketch
 
-Like = TypeVar("Like", bound=Sketch[Any])
-
-# Each node of the tree merges this many neighbours, from left to right.
+# Each node of the tree merges this many neighbours, from left to right. More would hold more
+# sketches in memory at once, and fewer would add levels, each of which is a shuffle on Spark.
 FAN_IN = 8
+# Keeps the partitions' seeds apart from all else that is drawn from the same seed.
 _PURPOSE = 70
 
+# A batch of a partition: its keys or its table, and its weights or None.
+Batches = Iterable[tuple[Any, Any]]
 
-class Plan(Generic[Like]):
-    """The class and settings of a sketch, which are all that tasks need to be sent."""
 
-    def __init__(self, like: Like) -> None:
+class Template(ABC):
+    """All that a task needs to be sent, to summarise a partition or to finish the result."""
+
+    @abstractmethod
+    def summarise(self, position: int, batches: Batches) -> Any:
+        """A leaf of the tree."""
+
+    @abstractmethod
+    def blank(self) -> Any: ...
+
+    def finish(self, parts: Iterable[Any]) -> Any:
+        """The root of the tree, which has the seed that was asked for and needs no parts."""
+        return _merged_into(self.blank(), parts)
+
+
+class SketchTemplate(Template):
+    def __init__(self, like: Sketch[Any]) -> None:
         if not isinstance(like, Sketch):
             given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
             raise TypeError(f"like must be a sketch, such as CountMin(), not {given}")
-        # A sketch that cannot merge says why, before any work is done.
-        blank = like._blank().merge(like._blank())
+        self._kind, self._attributes = type(like), like._user_attributes()
         # A sampler that was given no seed gets a fresh one for each computation.
-        blank.clear()
-        self._kind, self._settings = type(like), blank._settings
+        self._settings = like._blank()._cleared()._settings
+        # A sketch that cannot merge says why, before any work is done.
+        self.blank().merge(self.blank())
 
-    def _blank(self, **changes: Any) -> Like:
+    def blank(self, **changes: Any) -> Sketch[Any]:
         blank = self._kind.__new__(self._kind)
         blank._configure(**{**self._settings, **changes})
+        blank._set_user_attributes(self._attributes)
         return blank
 
-    def sketch_partition(self, position: int, batches: Iterable[tuple[Any, Any]]) -> Like:
-        """The sketch of a partition's batches of keys and weights."""
-        if self._kind._IS_SAMPLER:
-            # Samplers with one seed would pick the same rows of every partition.
-            root = Generator.seeded(self._settings["seed"], _PURPOSE).word()
-            sketch = self._blank(seed=Generator.seeded(root, position).word())
-        else:
-            sketch = self._blank()
+    def blank_for(self, position: int) -> Sketch[Any]:
+        if not self._kind._IS_SAMPLER:
+            return self.blank()
+        # Samplers with one seed would pick the same rows of every partition.
+        root = Generator.seeded(self._settings["seed"], _PURPOSE).word()
+        return self.blank(seed=Generator.seeded(root, position).word())
+
+    def summarise(self, position: int, batches: Batches) -> Sketch[Any]:
+        sketch = self.blank_for(position)
         for keys, weights in batches:
             sketch.update(keys, weights)
         return sketch
 
-    def finish_sketch(self, parts: Iterable[Like]) -> Like:
-        """The root of the tree, which has the seed of `like` and needs no parts."""
-        sketch = self._blank()
-        for part in parts:
-            sketch.merge(part)
-        return sketch
+
+class GroupedTemplate(Template):
+    """For a `Grouped`, whose batches are tables. `column` and `weights` are names."""
+
+    def __init__(self, grouped: Any, column: Any, weights: Hashable) -> None:
+        self._grouped, self._like = grouped._blank(), SketchTemplate(grouped._like)
+        self._column, self._weights = column, weights
+
+    def blank(self) -> Any:
+        return self._grouped._blank(like=self._like.blank())
+
+    def summarise(self, position: int, batches: Batches) -> Any:
+        grouped = self._grouped._blank(like=self._like.blank_for(position))
+        for table, _ in batches:
+            grouped.update(table, self._column, self._weights)
+        return grouped
 
 
-def merge_sketches(parts: Iterable[Like]) -> Like:
+class ProfileTemplate(Template):
+    """For a `TableProfile`, which `profile` makes of an iterable of tables."""
+
+    def __init__(self, profile: Callable[[Iterable[Any]], Any]) -> None:
+        self._profile = profile
+        # Bad settings are refused before any work is done.
+        self.blank()
+
+    def blank(self) -> Any:
+        return self._profile(())
+
+    def summarise(self, position: int, batches: Batches) -> Any:
+        return self._profile(table for table, _ in batches)
+
+
+def merge_parts(parts: Iterable[Any]) -> Any:
     """An inner node of the tree."""
     rest = iter(parts)
-    sketch = next(rest).copy()
-    for part in rest:
-        sketch.merge(part)
-    return sketch
+    return _merged_into(copy.copy(next(rest)), rest)
+
+
+def _merged_into(result: Any, parts: Iterable[Any]) -> Any:
+    for part in parts:
+        result.merge(part)
+    return result
+
+
+def names_in(column: Any) -> list[Any]:
+    """The argument `column` as a list."""
+    names = list(column) if isinstance(column, list) else [column]
+    if not names:
+        raise ValueError("column is an empty list; name at least one column of keys")
+    return names
+
+
+def is_grouped(like: object) -> bool:
+    # `Grouped` belongs to a later layer.
+    return not isinstance(like, type) and hasattr(like, "_by")
