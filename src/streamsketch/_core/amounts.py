@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import records, times
+from .null import NULL
 
 
 def amount_of(value: Any) -> float:
@@ -40,7 +41,7 @@ def _is_missing(value: object) -> bool:
     # As in a table, a row that lacks a field is missing.
     if isinstance(value, tuple):
         return records.encode(value) is None
-    return records.is_missing_marker(value)
+    return value is NULL or records.is_missing_marker(value)
 
 
 def _seconds(time: Any) -> float:

@@ -66,7 +66,7 @@ cdef class AmountColumn(Column):
     def __init__(self, Column inner not None):
         self.inner = inner
         self.length = inner.length
-        self.fallible = inner.fallible or not getattr(inner, "all_amounts", False)
+        self.fallible = inner.fallible or not inner.all_amounts
 
     cdef void hash_rows(self, Py_ssize_t start, Py_ssize_t count, const Seeds* seeds,
                         uint64_t* out, uint8_t* status) noexcept nogil:

@@ -120,23 +120,29 @@ cdef inline bint tally(Histogram* histogram, int64_t number, int64_t count) noex
     return True
 
 
-cdef inline size_t tally_all(Histogram* histogram, const int64_t* numbers, const int64_t* weights,
-                             size_t size) noexcept nogil:
-    """Gives how many there was room for. NULL weights are all 1."""
+cdef inline size_t tally_easy(Histogram* histogram, const int64_t* numbers, const int64_t* weights,
+                              size_t start, size_t stop) noexcept nogil:
+    """Count up to the first number whose bin is not at its first slot, and give its place."""
     cdef Bin* bins = histogram.bins
     cdef const uint32_t* index = histogram.index
     cdef int unused_bits = 64 - histogram.index_bits
-    cdef int64_t weight
     cdef Bin* found
-    cdef size_t i
-    for i in range(size):
-        weight = 1 if weights == NULL else weights[i]
-        found = &bins[index[<uint64_t>numbers[i] * GOLDEN >> unused_bits]]
-        if found.number == numbers[i]:
-            found.count += weight
-        elif not tally(histogram, numbers[i], weight):
-            return i
-    return size
+    while start < stop:
+        found = &bins[index[<uint64_t>numbers[start] * GOLDEN >> unused_bits]]
+        if found.number != numbers[start]:
+            break
+        found.count += 1 if weights == NULL else weights[start]
+        start += 1
+    return start
+
+
+cdef inline size_t tally_all(Histogram* histogram, const int64_t* numbers, const int64_t* weights,
+                             size_t size) noexcept nogil:
+    """Gives how many there was room for. NULL weights are all 1."""
+    cdef size_t done = tally_easy(histogram, numbers, weights, 0, size)
+    while done < size and tally(histogram, numbers[done], 1 if weights == NULL else weights[done]):
+        done = tally_easy(histogram, numbers, weights, done + 1, size)
+    return done
 
 
 cdef inline void drop_index(Histogram* histogram) noexcept nogil:
@@ -272,22 +278,31 @@ cdef inline bint any_fraction(const uint64_t* words, size_t size) noexcept nogil
     return not all_whole
 
 
+cdef inline void find_ordinals(const uint64_t* words, size_t size, int64_t* out, int64_t* least,
+                               int64_t* greatest) noexcept nogil:
+    cdef int64_t low = INT64_MAX, high = INT64_MIN
+    cdef size_t i
+    for i in range(size):
+        out[i] = ordinal_of(words[i])
+        low = min(low, out[i])
+        high = max(high, out[i])
+    least[0], greatest[0] = low, high
+
+
 cdef inline size_t count_values(Histogram* histogram, const uint64_t* words, const int64_t* weights,
                                 size_t size, size_t capacity) noexcept nogil:
     """Count at most BLOCK doubles, given by their bits. Gives all, unless memory runs out."""
     cdef int64_t ordinals[BLOCK]
-    cdef int64_t least = INT64_MAX, greatest = INT64_MIN
+    cdef int64_t least, greatest
     cdef bint was_empty = histogram.size == 0
-    cdef size_t i, done = 0
-    for i in range(size):
-        ordinals[i] = ordinal_of(words[i])
+    cdef size_t done = 0
+    find_ordinals(words, size, ordinals, &least, &greatest)
     if size and weights == NULL and can_list(histogram, size, capacity):
         done = size if extend_list(histogram, ordinals, size, capacity) else 0
     elif stop_listing(histogram, capacity):
         done = count_in_bins(histogram, ordinals, weights, size, capacity)
-    for i in range(done):
-        least = min(least, ordinals[i])
-        greatest = max(greatest, ordinals[i])
+    if done < size:
+        find_ordinals(words, done, ordinals, &least, &greatest)
     note_range(histogram, was_empty, least, greatest)
     if not histogram.has_fraction:
         histogram.has_fraction = any_fraction(words, done)

@@ -7,9 +7,9 @@ from streamsketch._engine.cursor cimport Rows
 from streamsketch._engine.struct_kernel cimport StateList, StructKernel
 from streamsketch._native.binary cimport Input, Output
 from streamsketch._native.block cimport BLOCK, Block
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport use_avx2, use_avx512
 from streamsketch._native.lock cimport Lock
-from streamsketch._native.machine cimport load64, tuned
+from streamsketch._native.machine cimport load64, tuned, tuned512
 from streamsketch._native.records cimport Buffer, close_buffer, open_buffer
 from streamsketch._native.status cimport NO_MEMORY, OK, WEIGHT_NEGATIVE, Status
 from streamsketch._readers.columns.amount_columns cimport measure_object
@@ -58,6 +58,11 @@ cdef tuned count_block_avx2(Histogram* histogram, const Block* block, size_t cap
     counted[0] = count_block(histogram, block, capacity)
 
 
+cdef tuned512 count_block_avx512(Histogram* histogram, const Block* block, size_t capacity,
+                                 size_t* counted) noexcept nogil:
+    counted[0] = count_block(histogram, block, capacity)
+
+
 cdef inline int read_value(Rows* rows, Py_ssize_t row, value) except -1:
     cdef double amount = 0
     rows.key_status[row] = measure_object(value, &amount)
@@ -92,7 +97,9 @@ cdef class QuantilesKernel(StructKernel):
 
     cdef Py_ssize_t absorb_into(self, void* state, Block* block) noexcept nogil:
         cdef size_t counted
-        if use_avx2:
+        if use_avx512:
+            count_block_avx512(<Histogram*>state, block, self.bin_limit, &counted)
+        elif use_avx2:
             count_block_avx2(<Histogram*>state, block, self.bin_limit, &counted)
         else:
             counted = count_block(<Histogram*>state, block, self.bin_limit)
