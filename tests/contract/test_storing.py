@@ -80,12 +80,23 @@ def test_any_truncation_or_flipped_bit_is_noticed(case):
             ss.from_bytes(resealed(wrong_length))
 
 
+def exercise_table(table):
+    with contextlib.suppress(OverflowError):
+        table = table + table
+    assert ss.from_bytes(table.to_bytes()) == table
+    assert len(table.to_columns()["column"]) == len(table)
+    assert repr(table).encode()
+
+
 def exercise(image):
     """Whatever loads must answer, take updates, merge and be stored again. Did it load?"""
     try:
         sketch = ss.from_bytes(image, max_nbytes=2**22)
     except ss.CorruptSketchError:
         return False
+    if isinstance(sketch, ss.TableProfile):
+        exercise_table(sketch)
+        return True
     # The first case of each class asks what any sketch of that class can answer.
     ask = next(case.ask for case in ALL if case.kind == type(sketch).__name__)
     for change in (sketch.copy, lambda: sketch.update(range(40)), lambda: sketch.merge(sketch)):

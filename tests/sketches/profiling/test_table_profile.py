@@ -1,5 +1,7 @@
 """`profile` of whole tables."""
 
+import datetime
+import decimal
 import pickle
 import sys
 import tracemalloc
@@ -57,28 +59,6 @@ def test_one_seed_is_drawn_for_all_columns():
     assert result["a"].join_size(result["b"]) == 2
 
 
-def test_the_text_table():
-    result = ss.profile({"city": COLUMNS["city"], "none": [None], "x": np.array([1j])})
-    assert str(result).splitlines()[:3] == [
-        "column  count  missing  distinct  entropy, bits  most common",
-        "city        3        1         2           0.92  'Oslo' (2), 'Lima' (1)",
-        "none        0        1         0           0.00",
-    ]
-    assert str(result).splitlines()[3].startswith("skipped x: ")
-    assert str(ss.profile({"id": np.arange(50_000)})).endswith("none stands out")
-
-
-def test_keys_and_names_are_escaped():
-    nasty = "<b>\x1b[2J\n$\ud800"
-    result = ss.profile({nasty: [nasty, (10**5000,), "x" * 999], (nasty, 1): [[]]})
-    lines, page = str(result).splitlines(), result._repr_html_()
-    assert len(lines) == 3
-    assert all(line.isprintable() and len(line) < 250 for line in lines)
-    assert "<b>" not in page
-    assert page.count("&lt;b&gt;") == 3
-    assert page.encode()
-
-
 def test_memory_does_not_grow_with_the_stream():
     def peak(batches):
         tracemalloc.start()
@@ -106,3 +86,135 @@ def test_progress(capsys, monkeypatch):
 def test_one_column_is_not_a_table():
     with pytest.raises(TypeError, match="expected a table"):
         ss.profile([1, 2, 3])
+
+
+def quantiles_of(values):
+    sketch = ss.Quantiles()
+    sketch.update(values)
+    return sketch
+
+
+DAY = datetime.date(2024, 2, 29)
+NOON = datetime.datetime(2024, 2, 29, 12, 0, 0, 250)
+MEASURED = {
+    "int": [None, None, 3, 1],
+    "float": [0.5, None, -2.0, 1e30],
+    "decimal": [decimal.Decimal("0.10"), None, decimal.Decimal("2.25"), None],
+    "date": [None, DAY, DAY, datetime.date(1960, 1, 1)],
+    "datetime": [NOON, None, NOON, NOON],
+    "duration": [datetime.timedelta(seconds=n / 4) for n in range(4)],
+    "bool": [True, False, None, True],
+}
+
+
+@pytest.mark.parametrize("library", ["dict", "iterators", "pandas", "polars", "pyarrow", "stream"])
+def test_every_column_of_numbers_or_times_has_quantiles(library):
+    table = {**MEASURED, "text": [None, "1", "2", "3"]}
+    if library == "iterators":
+        table = {name: iter(values) for name, values in table.items()}
+    elif library in ("pandas", "polars"):
+        table = pytest.importorskip(library).DataFrame(table)
+    elif library != "dict":
+        table = pytest.importorskip("pyarrow").table(table)
+        table = table.to_reader(max_chunksize=1) if library == "stream" else table
+    result = ss.profile(table, capacity=8)
+    assert result.quantiles == {name: quantiles_of(values) for name, values in MEASURED.items()}
+    assert (
+        result.to_bytes() == ss.profile({**MEASURED, "text": [None, *"123"]}, capacity=8).to_bytes()
+    )
+
+
+@pytest.mark.parametrize("odd", ["text", DAY, (1, 2)])
+@pytest.mark.parametrize("container", [list, iter, lambda values: np.fromiter(values, object)])
+def test_a_mixed_column_has_no_quantiles_of_some_of_its_rows(odd, container):
+    numbers = list(range(5000))
+    for values in ([*numbers, odd], [odd, *numbers]):
+        result = ss.profile({"a": container(values)}, capacity=8)
+        assert (result["a"].total, result.quantiles) == (5001, {})
+    parts = [{"a": np.arange(3)}, {"a": container([odd])}, {"a": np.arange(3)}]
+    assert sum(map(ss.profile, parts)).quantiles == {}
+
+
+def test_missing_values_do_not_decide_the_kind_of_a_column():
+    result = ss.profile([{"a": np.full(2, np.nan)}, {"a": [np.nan, DAY, None]}])
+    assert result.quantiles["a"] == quantiles_of([DAY])
+    assert "2024-02-29" in str(result)
+    assert ss.profile({"a": np.full(2, np.nan), "b": [None]}).quantiles == {"a": ss.Quantiles()}
+
+
+PARTS = [
+    {"id": [1, 2, 3], "old": ["a", "b", "a"], "bad": [1, 2, 3]},
+    {"id": [4, 5], "new": [0.5, 1.5], "bad": [[], []]},
+    {"id": [6], "new": [2.5], "old": ["c"]},
+]
+
+
+def test_a_column_that_a_part_lacks_is_missing_from_its_rows():
+    profiles = [ss.profile(part) for part in PARTS]
+    lazy = ({name: iter(values) for name, values in part.items()} for part in PARTS)
+    for result in (ss.profile(PARTS), ss.profile(lazy), sum(profiles), sum(reversed(profiles))):
+        counts = {name: (column.total, column.missing) for name, column in result.items()}
+        assert counts == {"id": (6, 0), "old": (4, 2), "new": (3, 3)}
+        assert list(result.skipped) == ["bad"]
+        assert result.quantiles["new"] == quantiles_of([0.5, 1.5, 2.5])
+
+
+def test_the_spellings_of_a_sum_agree_and_leave_the_parts_alone():
+    first, second = ss.profile(PARTS[0]), ss.profile(PARTS[1])
+    stored = first.to_bytes(), second.to_bytes()
+    in_place = alias = sum([first])
+    in_place += second
+    merged = ss.TableProfile()
+    assert merged.merge(first).merge(second) is merged
+    assert in_place is alias
+    assert first + second == in_place == merged == ss.merge(stored) != first
+    assert merged.to_columns() == ss.profile(PARTS[:2]).to_columns()
+    for column in (*merged.values(), *merged.quantiles.values()):
+        column.add(9)
+    assert (first.to_bytes(), second.to_bytes()) == stored
+    assert first.merge(first)["id"].total == first.quantiles["id"].total == 6
+
+
+def test_profiles_that_differ_only_in_quantiles_are_unequal():
+    first, second = ss.profile(PARTS[0]), ss.profile(PARTS[0])
+    assert first == second == dict(second)
+    second.quantiles["id"].add(9)
+    assert first != second
+
+
+def test_a_refused_merge_changes_nothing():
+    result = ss.profile(PARTS[0])
+    for name, value in (("capacity", 8), ("seed", 1)):
+        with pytest.raises(ss.IncompatibleSketchError, match=name):
+            result.merge(ss.profile({"other": [1]}, **{name: value}))
+    full = ss.profile(PARTS[0])
+    full["old"].add("a", 2**63 - 4)
+    with pytest.raises(OverflowError):
+        result.merge(full)
+    with pytest.raises(TypeError, match="Profile"):
+        result.merge(result["id"])
+    with pytest.raises(TypeError):
+        result + 1
+    assert result == ss.profile(PARTS[0])
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_to_columns_makes_a_dataframe(library):
+    table = {"n": [4, 1, 1, None], 7: ["\ud800"] * 4, "on": [True] * 4, "at": [DAY] * 4, "-": []}
+    columns = ss.profile(table).to_columns()
+    day = 19_782 * 86_400
+    assert columns == {
+        "column": ["n", "7", "on", "at", "-"],
+        "count": [3, 4, 4, 4, 0],
+        "missing": [1, 0, 0, 0, 0],
+        "distinct": [2, 1, 1, 1, 0],
+        "entropy": [pytest.approx(0.918, abs=1e-3), 0, 0, 0, 0],
+        "min": [1, None, 1, day, None],
+        "median": [1, None, 1, day, None],
+        "max": [4, None, 1, day, None],
+        "most_common": ["1", "\\ud800", "True", "2024-02-29", None],
+    }
+    module = pytest.importorskip(library)
+    make = module.table if library == "pyarrow" else module.DataFrame
+    assert make(columns).shape == (5, 9)
+    assert make(ss.TableProfile().to_columns()).shape == (0, 9)

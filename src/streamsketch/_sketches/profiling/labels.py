@@ -1,23 +1,132 @@
-"""Keys and column names as short text that is safe to print."""
+"""Keys, names and quantiles as short text that is safe to print."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import datetime
+import itertools
+import math
+import os
+from collections.abc import Hashable, Iterable
+
+from streamsketch._core import times
+from streamsketch._core.estimate import Estimate
+
+from .kinds import Kind
+
+GAP = "..."
+NAME_WIDTH = 40
+# Of a least or greatest value, beyond those that the two have in common.
+DIGITS = 6
+# From here on Python writes a float with an exponent.
+LARGEST_IN_FULL = 1e16
 
 
-def printable(text: str, width: int) -> str:
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: width + 1])
-    return shown if len(shown) <= width else shown[: width - 3] + "..."
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def key_text(key: object, width: int = 24) -> str:
+def shortened(text: str, width: int, focus: int = 0) -> str:
+    """The start and end of a long text; or the start and what is around character `focus`."""
+    if len(text) <= width:
+        return text
+    head = (width - len(GAP)) // 3
+    tail = width - len(GAP) - head
+    if not head <= focus < len(text) - tail:
+        return text[:head] + GAP + text[-tail:]
+    window = tail - len(GAP)
+    start = max(head, focus - window // 2)
+    return text[:head] + GAP + text[start : start + window] + GAP
+
+
+def _told_apart(texts: list[str], width: int) -> list[str]:
+    """Shortened, each so that it shows where it parts from the text that is most like it."""
+    ordered = sorted(set(texts))
+    focus = dict.fromkeys(ordered, 0)
+    for pair in itertools.pairwise(ordered):
+        shared = len(os.path.commonprefix(pair))
+        for text in pair:
+            focus[text] = max(focus[text], shared)
+    return [printable(shortened(text, width, focus[text])) for text in texts]
+
+
+def full_text(key: object) -> str:
     """Text is quoted, so that "1" and 1 can be told apart."""
+    if isinstance(key, tuple):
+        items = [full_text(item) for item in key]
+        return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
+    if isinstance(key, str | bytes):
+        return repr(key)
     try:
-        return printable(repr(key) if isinstance(key, str) else str(key), width)
+        text = str(key)
     except ValueError:
         # Python will not print an integer of thousands of digits.
         return f"<long {type(key).__name__}>"
+    # Every large float is a whole number, and so comes back as an int.
+    if isinstance(key, int) and LARGEST_IN_FULL <= abs(key) < 2**1023 and float(key) == key:
+        return min(text, repr(float(key)), key=len)
+    return text
 
 
-def name_text(name: Hashable) -> str:
-    return printable(name, 40) if isinstance(name, str) else key_text(name, 40)
+def in_own_terms(key: object, kind: Kind) -> object:
+    """True and 1 are one key, which comes back as 1."""
+    return bool(key) if kind == Kind.BOOLEAN and key in (0, 1) else key
+
+
+def key_texts(keys: Iterable[object], width: int) -> list[str]:
+    return _told_apart([full_text(key) for key in keys], width)
+
+
+def name_texts(names: Iterable[Hashable]) -> list[str]:
+    texts = [name if isinstance(name, str) else full_text(name) for name in names]
+    return _told_apart(texts, NAME_WIDTH)
+
+
+def amount_text(amount: Estimate, kind: Kind, spread: float) -> str:
+    """A quantile of a column whose range is `spread`. One that is not exact starts with "~"."""
+    value, error = float(amount), amount.upper - amount.lower
+    if not math.isfinite(value):
+        return str(value)
+    if kind == Kind.BOOLEAN and value in (0, 1):
+        return str(bool(value))
+    if kind in (Kind.DATE, Kind.DATETIME, Kind.INSTANT, Kind.DURATION):
+        text = _time_text(value, kind, error)
+    else:
+        text = _number_text(value, error, spread)
+    return f"~{text}" if error else text
+
+
+def _number_text(value: float, error: float, spread: float) -> str:
+    if value == 0:
+        return "0"
+    size = math.floor(math.log10(abs(value)))
+    if 0 < error < math.inf:
+        digits = max(size - math.floor(math.log10(error)) + 1, 1)
+    elif len(repr(value)) <= 2 * DIGITS:
+        digits = 2 * DIGITS
+    else:
+        shared = size - math.floor(math.log10(spread)) if 0 < spread < math.inf else 0
+        digits = DIGITS + max(shared, 0)
+    if abs(value) < LARGEST_IN_FULL:
+        digits = max(digits, size + 1)
+    return repr(float(f"{value:.{digits}g}")).removesuffix(".0")
+
+
+def _time_text(seconds: float, kind: Kind, error: float) -> str:
+    if kind == Kind.DURATION and abs(seconds) < 1:
+        return f"{_number_text(seconds, error, 0)} s"
+    if abs(seconds) >= 2**62:
+        return f"{seconds:g} s"
+    if kind == Kind.DATE:
+        # The nearest day, and the earlier of two.
+        return str(times.join_date(math.ceil(seconds / times.SECONDS["D"] - 0.5)))
+    whole = math.floor(seconds)
+    microseconds = round((seconds - whole) * 10**6) if error < 1 else 0
+    whole, attoseconds = divmod(whole * times.ATTO + microseconds * 10**12, times.ATTO)
+    if kind != Kind.DURATION:
+        moment = str(times.join_datetime(whole, attoseconds))
+        return f"{moment} UTC" if kind == Kind.INSTANT else moment
+    duration = times.join_duration(whole, attoseconds)
+    # Python writes -1 second as "-1 day, 23:59:59".
+    return (
+        f"-{-duration}" if isinstance(duration, datetime.timedelta) and whole < 0 else str(duration)
+    )

@@ -1,4 +1,4 @@
-"""The rank-frequency picture of a profile."""
+"""The picture of a profile: a bar for each of a few keys, or else count against rank."""
 
 from __future__ import annotations
 
@@ -11,16 +11,22 @@ from streamsketch._core.extras import needing
 
 from .estimators import margin_for
 from .evidence import Bounds, Floats, gather
-from .labels import key_text
+from .labels import key_texts
 from .state import ProfileState
 from .sums import estimate_sum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# More bars than this leave no room for their labels in a figure of the default size.
+MOST_BARS = 20
+BAR_LABEL_WIDTH = 32
+# The curve has a step for this many top counts, and as many more spread over the rest.
 STEPS = 120
+# The ranks that get a dot, and those that get a label too: evenly spaced on a logarithmic axis.
 MARKED = 50
 LABELLED = (1, 2, 4, 8, 16, 32)
+DOT_LABEL_WIDTH = 16
 
 
 def ranks_by_count(state: ProfileState, confidence: float) -> tuple[Floats, Floats]:
@@ -46,17 +52,42 @@ def draw(
         with needing("plot", "Profile.plot"):
             from matplotlib import pyplot
         _, ax = pyplot.subplots(layout="constrained")
+    if state.sample.is_complete and 0 < len(top) == len(state.sample.counts) <= MOST_BARS:
+        _draw_bars(ax, top)
+    else:
+        _draw_ranks(ax, state, top, confidence)
+    return ax
+
+
+def _draw_bars(ax: Axes, top: list[tuple[Any, Estimate]]) -> None:
+    counts = [int(count) for _, count in top]
+    bars = ax.barh(range(len(top)), [float(count) for count in counts])
+    ax.bar_label(bars, [f"{count:,}" for count in counts], padding=3)
+    labels = key_texts((key for key, _ in top), BAR_LABEL_WIDTH)
+    ax.set_yticks(range(len(top)), labels, parse_math=False, usetex=False)
+    # The commonest key goes on top, and the longest bar leaves room for its count.
+    ax.set(ylim=(len(top) - 0.4, -0.6), xlim=(0, 1.2 * counts[0]), xlabel="Count")
+    ax.locator_params(axis="x", integer=True, nbins=5)
+    ax.set_title("Count of each key")
+
+
+def _draw_ranks(
+    ax: Axes, state: ProfileState, top: list[tuple[Any, Estimate]], confidence: float
+) -> None:
     ax.set(xscale="log", yscale="log", xlabel="Rank", ylabel="Count")
+    ax.set_title("Counts of the keys, commonest first")
     if not state.total:
         ax.set(xlim=(1, 10), ylim=(1, 10))
         ax.text(0.5, 0.5, "no keys", ha="center", transform=ax.transAxes)
-        return ax
+        return
     counts, ranks = ranks_by_count(state, confidence)
     # The curve runs along each count as far as its rank, then drops to the next count.
     counts = np.r_[counts[0], counts]
     rank, least, most = np.vstack([np.ones(3), np.maximum(ranks, 1)]).T
     exactly = state.sample.is_complete
-    (line,) = ax.step(rank, counts, where="pre", label="all keys" + ", estimated" * (not exactly))
+    (line,) = ax.step(
+        rank, counts, where="pre", label="all keys" if exactly else "all keys, estimated"
+    )
     colour = line.get_color()
     if not exactly:
         label = f"{100 * confidence:g}% interval of the rank"
@@ -71,7 +102,6 @@ def draw(
     ax.set_ylim(counts[-1] / 3, 3 * counts[0] * (counts[0] / counts[-1]) ** 0.1)
     ax.grid(alpha=0.25)
     ax.legend(loc="lower left", frameon=False)
-    return ax
 
 
 def _mark(ax: Axes, top: list[tuple[Any, Estimate]], colour: Any) -> None:
@@ -86,14 +116,16 @@ def _mark(ax: Axes, top: list[tuple[Any, Estimate]], colour: Any) -> None:
         color=colour,
         label="top keys, with bounds",
     )
-    for rank, (key, count) in enumerate(top, 1):
-        if rank in LABELLED:
-            ax.annotate(
-                key_text(key, 12),
-                (rank, float(count)),
-                xytext=(2, 4),
-                textcoords="offset points",
-                rotation=25,
-                fontsize="small",
-                parse_math=False,
-            )
+    ranks = [rank for rank in LABELLED if rank <= len(top)]
+    labels = key_texts((top[rank - 1][0] for rank in ranks), DOT_LABEL_WIDTH)
+    for rank, label in zip(ranks, labels, strict=True):
+        ax.annotate(
+            label,
+            (rank, counts[rank - 1]),
+            xytext=(2, 4),
+            textcoords="offset points",
+            rotation=25,
+            fontsize="small",
+            parse_math=False,
+            usetex=False,
+        )

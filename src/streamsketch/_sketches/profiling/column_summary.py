@@ -1,0 +1,107 @@
+"""All that a table's profile keeps of one column."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from streamsketch._core.estimate import Estimate
+from streamsketch._readers.columns.column import Column
+from streamsketch._readers.sources import CHUNK, objects_of, open_source
+from streamsketch._sketches.quantiles import Quantiles
+
+from .column_profile import Profile
+from .kinds import Kind, common_kind, kind_of_all
+
+
+def _chunks(values: Iterable[Any]) -> Iterator[list[Any]]:
+    rest = iter(values)
+    while chunk := list(itertools.islice(rest, CHUNK)):
+        yield chunk
+
+
+def _kind_of_first_value(column: Column) -> Kind:
+    kind, start = Kind.UNKNOWN, 0
+    while kind == Kind.UNKNOWN and start < column.length:
+        stop = start + min(start + 1, CHUNK)
+        kind, start = kind_of_all(column.values(start, stop)), stop
+    return kind
+
+
+@dataclass
+class ColumnSummary:
+    """It has `quantiles` if its kind does, and they are then of all its values."""
+
+    profile: Profile
+    kind: Kind = Kind.UNKNOWN
+    quantiles: Quantiles | None = None
+
+    @property
+    def rows(self) -> int:
+        return int(self.profile.total + self.profile.missing)
+
+    def commonest(self, n: int) -> list[tuple[Any, Estimate]]:
+        """Up to `n` top keys, leaving out those that a dropped key could outnumber."""
+        floor = self.profile._snapshot().state.levels[0].floor
+        return [(key, count) for key, count in self.profile.most_common(n) if count > floor]
+
+    def count(self, container: Any) -> None:
+        """Read the container once, as it may be a stream."""
+        with open_source(container, "keys", "a list that holds it") as source:
+            if source.batches is None:
+                self.profile.update(itertools.chain.from_iterable(self._measured(source.iterable)))
+            else:
+                for column in source.batches:
+                    self._count_column(column)
+
+    def count_absent(self, rows: int) -> None:
+        """Rows of the table in a part that lacks this column."""
+        self.profile.add(None, rows)
+
+    def _count_column(self, column: Column) -> None:
+        before = self.profile.total
+        self.profile.update(column)
+        if self.profile.total == before:
+            self._widen(Kind.EMPTY if column.all_amounts else Kind.UNKNOWN)
+        elif column.all_amounts:
+            self._measure(column, max(_kind_of_first_value(column), Kind.EMPTY))
+        else:
+            # Only the values can tell. For text, the first is enough.
+            self._widen(_kind_of_first_value(column))
+            chunks = _chunks(objects_of(column))
+            while self.kind != Kind.OTHER and (chunk := next(chunks, None)):
+                self._measure(chunk, kind_of_all(chunk))
+
+    def _measured(self, values: Iterable[Any]) -> Iterator[list[Any]]:
+        """The values in chunks, each of which goes to `quantiles` once the caller has read it."""
+        for chunk in _chunks(values):
+            yield chunk
+            if self.kind != Kind.OTHER:
+                self._measure(chunk, kind_of_all(chunk))
+
+    def _measure(self, values: Column | list[Any], kind: Kind) -> None:
+        self._widen(kind)
+        if self.quantiles is not None:
+            try:
+                self.quantiles.update(values)
+            except TypeError:
+                self._widen(Kind.OTHER)
+
+    def _widen(self, kind: Kind) -> None:
+        self.kind = common_kind(self.kind, kind)
+        if not self.kind.has_quantiles:
+            self.quantiles = None
+        elif self.quantiles is None:
+            self.quantiles = Quantiles()
+
+    def copy(self) -> ColumnSummary:
+        quantiles = None if self.quantiles is None else self.quantiles.copy()
+        return ColumnSummary(self.profile.copy(), self.kind, quantiles)
+
+    def merge(self, other: ColumnSummary) -> None:
+        self.profile.merge(other.profile)
+        self._widen(other.kind)
+        if self.quantiles is not None and other.quantiles is not None:
+            self.quantiles.merge(other.quantiles)
