@@ -9,23 +9,26 @@ from typing import Any
 
 from streamsketch._core.estimate import Estimate
 from streamsketch._readers.columns.column import Column
-from streamsketch._readers.sources import CHUNK, objects_of, open_source
+from streamsketch._readers.sources import objects_of, open_source
 from streamsketch._sketches.quantiles import Quantiles
 
 from .column_profile import Profile
 from .kinds import Kind, common_kind, kind_of_all
 
+# Enough Python objects to hide the cost of a call, and few enough to keep memory flat.
+VALUES_AT_ONCE = 4096
+
 
 def _chunks(values: Iterable[Any]) -> Iterator[list[Any]]:
     rest = iter(values)
-    while chunk := list(itertools.islice(rest, CHUNK)):
+    while chunk := list(itertools.islice(rest, VALUES_AT_ONCE)):
         yield chunk
 
 
 def _kind_of_first_value(column: Column) -> Kind:
     kind, start = Kind.UNKNOWN, 0
     while kind == Kind.UNKNOWN and start < column.length:
-        stop = start + min(start + 1, CHUNK)
+        stop = start + min(start + 1, VALUES_AT_ONCE)
         kind, start = kind_of_all(column.values(start, stop)), stop
     return kind
 

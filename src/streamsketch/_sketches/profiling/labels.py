@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
-import os
 from collections.abc import Hashable, Iterable
 
 from streamsketch._core import times
@@ -38,12 +37,17 @@ def shortened(text: str, width: int, focus: int = 0) -> str:
     return text[:head] + GAP + text[start : start + window] + GAP
 
 
+def _shared_start(first: str, second: str) -> int:
+    differing = (place for place, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
+    return next(differing, min(len(first), len(second)))
+
+
 def _told_apart(texts: list[str], width: int) -> list[str]:
     """Shortened, each so that it shows where it parts from the text that is most like it."""
     ordered = sorted(set(texts))
     focus = dict.fromkeys(ordered, 0)
     for pair in itertools.pairwise(ordered):
-        shared = len(os.path.commonprefix(pair))
+        shared = _shared_start(*pair)
         for text in pair:
             focus[text] = max(focus[text], shared)
     return [printable(shortened(text, width, focus[text])) for text in texts]
