@@ -40,6 +40,7 @@ CATALOG = {
     "HadamardProjection": Entry("_sketches.projection"),
     "SparseProjection": Entry("_sketches.projection"),
     "jl_dimension": Entry("_sketches.projection"),
+    "keep_missing": Entry("_readers.sources"),
     "merge": Entry("_engine.merging"),
     "Sketch": Entry("_core.sketch"),
     "median_of_means": Entry("_core.median_of_means"),
