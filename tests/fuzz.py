@@ -11,15 +11,19 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["streamsketch"]):
+    import streamsketch as ss
     from tests.catalog import ALL
     from tests.contract.test_storing import busy, exercise
+    from tests.golden.tables import SETTINGS, TABLE
     from tests.support import resealed
 
     IMAGES = [
         sketch.to_bytes()
         for case in ALL
-        for sketch in (case.make(), case.fed([1, "a", 1]), busy(case))
+        for sketch in (case.make(), case.fed(case.keys([1, "a", 1])), busy(case))
     ]
+    TABLES = ({}, {"a": [1.5]}, {"b": [[]]}, TABLE)
+    IMAGES += [ss.profile(table, **SETTINGS).to_bytes() for table in TABLES]
 
 
 def main():

@@ -41,6 +41,7 @@ if _typing.TYPE_CHECKING:
     from ._core.median_of_means import median_of_means as median_of_means
     from ._core.sketch import Sketch as Sketch
     from ._engine.merging import merge as merge
+    from ._groups import *
     from ._readers.sources import keep_missing as keep_missing
     from ._sketches.distinct import *
     from ._sketches.frequency import *

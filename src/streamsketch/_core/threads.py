@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 
 def run_threads(jobs: Sequence[Iterable[object]]) -> None:
@@ -33,3 +34,22 @@ def run_threads(jobs: Sequence[Iterable[object]]) -> None:
                 other.result()
         finally:
             failed.set()
+
+
+def share_out(work: Callable[[int], object], numbers: Iterable[int], threads: int) -> None:
+    """Call `work` on each number. Threads take the next as they finish one."""
+    waiting = deque(numbers)
+
+    def take_turns() -> Iterator[object]:
+        while True:
+            try:
+                number = waiting.popleft()
+            except IndexError:
+                return
+            yield work(number)
+
+    if threads > 1 and len(waiting) > 1:
+        run_threads([take_turns() for _ in range(min(threads, len(waiting)))])
+        return
+    for number in waiting:
+        work(number)

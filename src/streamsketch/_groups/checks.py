@@ -1,0 +1,56 @@
+"""Checks of what users pass to a `Grouped`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from streamsketch._core import records
+from streamsketch._core.arguments import show
+from streamsketch._core.sketch import Sketch
+
+from .store import blank_of
+
+
+def checked_like(like: object) -> Sketch:
+    """An empty sketch with the settings of `like`."""
+    if not isinstance(like, Sketch):
+        given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
+        raise TypeError(f"like must be a sketch, such as DistinctCounter(), not {given}")
+    # A sketch that cannot merge says why.
+    blank = blank_of(like).merge(like._blank())
+    # A sampler that was given no seed gets a fresh one, so that two such Grouped can merge.
+    blank.clear()
+    return blank
+
+
+def _is_name(name: Any) -> bool:
+    try:
+        return records.encode(name) is not None
+    except (TypeError, ValueError):
+        return False
+
+
+def checked_names(names: Any, role: str) -> tuple[Hashable, ...]:
+    """From one name or a list. As in pandas, a tuple is one name."""
+    listed = tuple(names) if isinstance(names, list) else (names,)
+    for name in listed:
+        if not _is_name(name):
+            raise TypeError(
+                f"{role} must name a column of the table, as text or a number, not be a "
+                f"{type(name).__name__}; put data in the table, and pass its name"
+            )
+    if not listed:
+        raise ValueError(f"{role} is an empty list; name at least one column")
+    if role == "by" and len(set(listed)) < len(listed):
+        raise ValueError(f"by names a column twice: {show(list(listed))}")
+    return listed
+
+
+def refuse_clash(by: tuple[Hashable, ...], columns: tuple[str, ...], method: str) -> None:
+    for name in by:
+        if name in columns:
+            raise ValueError(
+                f"{method}() gives a column {name!r}, and so does by; rename that column of the "
+                "table, or go through items()"
+            )

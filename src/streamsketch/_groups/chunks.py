@@ -1,0 +1,66 @@
+"""A batch of a table, cut into chunks of rows so that memory does not follow its length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streamsketch._readers.columns.column import Column
+from streamsketch._readers.columns.composite_columns import ChainedColumn, TupleColumn
+from streamsketch._readers.columns.listed_columns import ListedKeys
+
+# Sorting by group takes 20 bytes a row. This many give 10,000 groups runs of 100, which pay for
+# fetching each group's state, and take about 30 ms, which Ctrl-C can wait for.
+CHUNK_ROWS = 1 << 20
+# A Python object and its record take about ten times that memory.
+CHUNK_OBJECTS = 1 << 16
+
+
+class Rows(NamedTuple):
+    """Columns of one length. The first row stands at `position` in the user's stream."""
+
+    by: list[Column]
+    values: Column
+    weights: Column | None
+    position: int
+
+    @property
+    def length(self) -> int:
+        return self.values.length
+
+    @property
+    def chunk_size(self) -> int:
+        columns = [*self.by, self.values, self.weights]
+        holds_objects = any(column is not None and column.holds_objects for column in columns)
+        return CHUNK_OBJECTS if holds_objects else CHUNK_ROWS
+
+    def chunks(self, size: int) -> Iterator[Rows]:
+        for start in range(0, self.length, size):
+            stop = min(start + size, self.length)
+            yield Rows(
+                [_window(column, start, stop) for column in self.by],
+                _window(self.values, start, stop),
+                None if self.weights is None else _window(self.weights, start, stop),
+                self.position + start,
+            )
+
+    def groups(self) -> Column:
+        """Each row's group, with `NULL` for what is missing, readable without the GIL."""
+        columns = [
+            ListedKeys(objects_in(column), self.position) if column.holds_objects else column
+            for column in self.by
+        ]
+        return as_one(columns).keeping_missing()
+
+
+def _window(column: Column, start: int, stop: int) -> Column:
+    return column if stop - start == column.length else ChainedColumn([(column, start, stop)])
+
+
+def as_one(columns: list[Column]) -> Column:
+    """Several columns give tuples."""
+    return columns[0] if len(columns) == 1 else TupleColumn(columns, columns[0].length)
+
+
+def objects_in(column: Column) -> list[object]:
+    return column.values(0, column.length)

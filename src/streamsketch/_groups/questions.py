@@ -1,0 +1,110 @@
+"""Asking every group one question.
+
+Each function gives how many rows each group has in the answer, and the answer's own columns.
+"""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamsketch._core.arguments import fraction, whole
+from streamsketch._core.estimate import Estimate
+from streamsketch._sketches.distinct.distinct_counter import margin_for
+
+from .columns import as_column
+from .store import Selection, Store
+from .struct_store import StructStore
+
+
+class Answer(NamedTuple):
+    rows_per_group: Any
+    columns: list[Any]
+
+
+# The columns that each question gives, and the sketch to name to someone whose own cannot answer.
+COLUMNS = {
+    "count": ("count", "lower", "upper"),
+    "quantile": ("q", "value", "lower", "upper"),
+    "most_common": ("key", "count", "lower", "upper"),
+    "sample": ("item",),
+    "to_columns": ("sketch",),
+}
+_ANSWERED_BY = {
+    "count": "DistinctCounter",
+    "quantile": "Quantiles",
+    "most_common": "SpaceSaving",
+    "sample": "Reservoir",
+}
+
+
+def check_answerable(like: Any, question: str) -> None:
+    # An L0Sampler's sample is of keys with their weights, and may fail.
+    answers = like._IS_SAMPLER if question == "sample" else hasattr(like, question)
+    if question in _ANSWERED_BY and not answers:
+        raise TypeError(
+            f"groups of {type(like).__name__} cannot answer {question}(); build the Grouped with "
+            f"a {_ANSWERED_BY[question]}, or ask each group's own sketch"
+        )
+
+
+def _unpacked(estimates: list[Estimate]) -> Any:
+    """Three arrays: the values, the lower bounds and the upper."""
+    table = [(estimate, estimate.lower, estimate.upper) for estimate in estimates]
+    return np.array(table, np.float64).reshape(-1, 3).T.copy()
+
+
+def count(store: Store, groups: Selection, confidence: float) -> Answer:
+    confidence = fraction("confidence", confidence)
+    if isinstance(store, StructStore):
+        found = store.kernel._counts_of(groups.states, margin_for(confidence))
+    else:
+        found = _unpacked([sketch.count(confidence=confidence) for sketch in groups.states])
+    return Answer(1, list(found))
+
+
+def quantile(store: Store, groups: Selection, q: Any) -> Answer:
+    like: Any = store.like
+    qs = like._checked_qs(q)
+    if isinstance(store, StructStore):
+        found = map(np.ravel, store.kernel._quantiles_of(groups.states, qs))
+    else:
+        estimates = [each for sketch in groups.states for each in sketch.quantile(qs.tolist())]
+        found = _unpacked(estimates)
+    return Answer(len(qs), [np.tile(qs, groups.names.length), *found])
+
+
+def most_common(store: Store, groups: Selection, n: int | None) -> Answer:
+    most = sys.maxsize if n is None else min(whole("n", n, 0), sys.maxsize)
+    if isinstance(store, StructStore):
+        sizes, keys, *numbers = store.kernel._most_common_of(groups.states, most)
+    else:
+        tops = [_top_rows(sketch, most) for sketch in groups.states]
+        sizes, keys = list(map(len, tops)), [key for top in tops for key, *_ in top]
+        table = [row[1:] for top in tops for row in top]
+        numbers = list(np.array(table, np.int64).reshape(-1, 3).T.copy())
+    return Answer(sizes, [as_column(keys), *numbers])
+
+
+def _top_rows(sketch: Any, most: int) -> list[tuple[Any, ...]]:
+    rows = []
+    for key, found in sketch.most_common(most):
+        # A profile's counts have bounds already.
+        bounded = found if isinstance(found, Estimate) else sketch.estimate(key)
+        # The bounds are floats, rounded outward, and no count passes the total.
+        rows.append(
+            (key, min(found, sketch.total), bounded.lower, min(bounded.upper, sketch.total))
+        )
+    return rows
+
+
+def sample(store: Store, groups: Selection) -> Answer:
+    samples = [sketch.sample() for sketch in groups.states]
+    items = [item for items in samples for item in items]
+    return Answer(list(map(len, samples)), [as_column(items)])
+
+
+def to_columns(store: Store, groups: Selection) -> Answer:
+    return Answer(1, [store.stored(groups)])
