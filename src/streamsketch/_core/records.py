@@ -131,6 +131,10 @@ def _encode_scalar(key: Any) -> bytes | None:
     name = kind.__qualname__
     if kind.__module__ != "builtins":
         name = f"{kind.__module__}.{name}"
+    if hasattr(kind, "_FAMILY"):
+        raise TypeError(
+            f"cannot use a {kind.__name__} as a key; to add one sketch to another, call merge"
+        )
     if hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__"):
         raise TypeError(f"cannot use a whole {name} as one key; call update once for each batch")
     raise TypeError(
@@ -188,6 +192,30 @@ def _encode_time(key: Any) -> bytes | None:
         return _record(DATE, struct.pack("<q", whole))
     tag = {"datetime": DATETIME, "instant": INSTANT, "duration": DURATION}[kind]
     return _record(tag, _TIME.pack(whole, attoseconds))
+
+
+def body_of(record: bytes) -> bytes:
+    """What a recovering sketch holds beside the tag: the payload, or all the rest of a tuple."""
+    if record[0] == TUPLE:
+        return record[1:]
+    reader = Reader(record[1:])
+    return reader.raw(reader.unsigned())
+
+
+def from_body(tag: int, body: bytes) -> bytes | None:
+    """The record that has this tag and body, or None if that of no key does."""
+    record = bytes([tag]) + body if tag == TUPLE else _record(tag, body)
+    try:
+        return record if read_record(Reader(record)) == record else None
+    except CorruptSketchError:
+        return None
+
+
+def key_bytes_needed(record: bytes) -> int:
+    """The least `max_key_bytes` with which a sketch can give this key back."""
+    if record[0] == NULL_KEY or (record[0] == INTEGER and -(2**63) <= decode(record) < 2**64):
+        return 0
+    return max(len(body_of(record)), 1)
 
 
 def decode(record: bytes) -> Any:

@@ -15,6 +15,10 @@ from .arguments import show
 from .null import NULL
 
 INT64_MAX = 2**63 - 1
+# The highest `max_key_bytes`.
+MOST_KEY_BYTES = 2**16 - 1
+# Iterables that can be read again to find their longest key, at no risk of using them up.
+COLLECTIONS = (list, tuple, set, frozenset, type({}.keys()))
 
 
 class Fault(enum.IntEnum):
@@ -89,6 +93,11 @@ def overflow(sketch: Any) -> OverflowError:
     )
 
 
+def key_too_long(sketch: Any) -> UnrecoverableKeyError:
+    limit, name = sketch._key_limit, type(sketch).__name__
+    return UnrecoverableKeyError(f"a key does not fit in the max_key_bytes={limit} of this {name}")
+
+
 def unreadable_key(fault: int, position: int | None = None) -> Exception:
     error: Exception
     if fault == Fault.NO_MEMORY:
@@ -141,15 +150,23 @@ def _refusal(sketch: Any, fault: int, weight: object) -> Exception:
         case Fault.WEIGHT_NOT_A_NUMBER:
             return TypeError(f"a weight must be a number, not {type(weight).__name__}")
         case Fault.KEY_NOT_RECOVERABLE:
-            return UnrecoverableKeyError(
-                f"this {name} takes only keys that it can give back: integers in the range of "
-                f"int64 or uint64, and str or bytes within max_key_bytes={sketch._key_limit}; "
-                "raise max_key_bytes for longer text, and convert other keys to text"
-            )
+            return key_too_long(sketch)
         case Fault.OVERFLOW:
             return overflow(sketch)
     return unreadable_key(fault)
 
 
 class UnrecoverableKeyError(ValueError, TypeError):
-    """A key is too long for a key-recovering sketch, or of a type that it cannot hold."""
+    """A key is too long for a sketch that gives keys back. Some callers catch it as a TypeError."""
+
+    def suggest(self, needed: int, *, for_batch: bool) -> None:
+        """End the message with the size that would do, in place of any given before."""
+        keys = "the longest key of this batch" if for_batch else "it"
+        cure = f"max_key_bytes={needed} would hold {keys}"
+        if needed > MOST_KEY_BYTES:
+            cure = (
+                f"{keys} takes {needed:,} bytes and no sketch holds over {MOST_KEY_BYTES:,}, so "
+                "use a hash in place of long values"
+            )
+        cause = self.args[0].partition("; ")[0]
+        self.args = (f"{cause}; {cure}",)

@@ -7,6 +7,7 @@ NumPy's finest unit.
 from __future__ import annotations
 
 import datetime
+import functools
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ SECONDS = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1}
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15, "as": ATTO}
 
 _EPOCH = datetime.datetime(1970, 1, 1)
-_MICRO = datetime.timedelta(microseconds=1)
+# In attoseconds.
+_MICROSECOND = 10**12
+_NANOSECOND = 10**9
 
 
 def out_of_range() -> ValueError:
@@ -75,13 +78,13 @@ def split(value: Any) -> tuple[str, int, int] | None:
 
 
 def _split_delta(delta: datetime.timedelta) -> tuple[int, int]:
-    return delta.days * 86_400 + delta.seconds, delta.microseconds * 10**12
+    return delta.days * 86_400 + delta.seconds, delta.microseconds * _MICROSECOND
 
 
 def _python_delta(seconds: int, attoseconds: int) -> datetime.timedelta:
-    if attoseconds % 10**12:
+    if attoseconds % _MICROSECOND:
         raise OverflowError("finer than a microsecond")
-    return (seconds * 10**6 + attoseconds // 10**12) * _MICRO
+    return datetime.timedelta(seconds=seconds, microseconds=attoseconds // _MICROSECOND)
 
 
 def _numpy_time(kind: Any, seconds: int, attoseconds: int) -> Any:
@@ -116,9 +119,26 @@ def join_instant(seconds: int, attoseconds: int) -> Any:
     naive = join_datetime(seconds, attoseconds)
     if isinstance(naive, datetime.datetime):
         return naive.replace(tzinfo=datetime.UTC)
+    if attoseconds % _NANOSECOND:
+        return naive
     try:
         import pandas
 
-        return naive if attoseconds % 10**9 else pandas.Timestamp(naive).tz_localize("UTC")
+        stamp = pandas.Timestamp(naive).tz_localize("UTC")
     except (ImportError, ValueError, OverflowError):
         return naive
+    if not datetime.MINYEAR <= stamp.year <= datetime.MAXYEAR:
+        # pandas builds a plain Timestamp whatever class is called.
+        stamp.__class__ = _printable(pandas.Timestamp)
+    return stamp
+
+
+@functools.cache
+def _printable(timestamp: type) -> type:
+    """pandas cannot show an aware time beyond the year 9999, such as a database's infinity."""
+
+    class DistantTimestamp(timestamp):  # type: ignore[misc]
+        def __repr__(self) -> str:
+            return f"Timestamp('{self}', tz='UTC')"
+
+    return DistantTimestamp

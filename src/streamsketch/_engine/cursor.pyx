@@ -26,6 +26,8 @@ cdef enum:
     MAX_HELD_BYTES = 1 << 20
     # The objects of a long list are scattered over memory; ask for them this far ahead.
     LOOKAHEAD = 16
+    # A short str has its characters about this far into the object, often on the next cache line.
+    TEXT_REACH = 56
 
 cdef object END = object()
 
@@ -105,7 +107,7 @@ cdef class Cursor:
             if start + i + LOOKAHEAD < size:
                 key = PyList_GET_ITEM(self.keys, start + i + LOOKAHEAD)
                 prefetch(key)
-                prefetch(<char*>key + 56)
+                prefetch(<char*>key + TEXT_REACH)
             key = PyList_GET_ITEM(self.keys, start + i)
             if not stage_plain(key, &seeds, &fingerprints[i], &staged):
                 break

@@ -35,7 +35,18 @@ from .lookup cimport SLICE, Lookup
 
 from . import feeding
 from streamsketch._core import refusals
+from streamsketch._readers.columns import key_sizes
 from streamsketch._readers.columns.listed_columns import ListedKeys
+
+cdef enum:
+    # Rows of a column that are made into a list at once: enough to hide the cost of a call.
+    LISTED_ROWS = 4 * BLOCK
+    # Fingerprinting a Python object takes about this long, which a kernel's cost leaves out.
+    OBJECT_NS = 20
+
+# Masses are rounded sums, so these stay well short of the largest double and the largest int64.
+cdef double REAL_MASS_LIMIT = 1e300
+cdef double WHOLE_MASS_LIMIT = 4e18
 
 cdef object ONE = 1
 cdef Weight WHOLE_ONES[BLOCK]
@@ -72,11 +83,26 @@ cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:
     hold_one(&block, &fingerprint, WHOLE_ONES, &stage)
     block.unit, block.deletions, block.careful = True, False, False
     kernel._revision += 1
-    kernel.mass += kernel.has_total
     if kernel.absorb(&block) == 0:
         return False
-    kernel.total.whole += kernel.has_total
+    if kernel.has_total:
+        kernel.mass += 1
+        kernel.total.whole += 1
     return True
+
+
+cdef int drain_objects(Kernel kernel, Column keys, Py_ssize_t start, Py_ssize_t stop, weights,
+                       Py_ssize_t first_weight, Py_ssize_t position) except -1:
+    """`_feed` for a column of objects. A list is read several times faster than other iterables."""
+    cdef Py_ssize_t row
+    try:
+        for row in range(start, stop, LISTED_ROWS):
+            objects = keys.values(row, min(stop, row + LISTED_ROWS))
+            kernel._drain(objects, weights, first_weight + row - start, position + row - start)
+    except refusals.UnrecoverableKeyError as error:
+        key_sizes.suggest_for_column(error, keys)
+        raise
+    return 0
 
 
 cdef class Kernel(Lookup):
@@ -88,7 +114,7 @@ cdef class Kernel(Lookup):
         self.has_total = self._HAS_TOTAL
         self.max_key_bytes = -1 if self._key_limit is None else self._key_limit
         if self.mass_limit == 0:
-            self.mass_limit = 1e300 if self.real else 4e18
+            self.mass_limit = REAL_MASS_LIMIT if self.real else WHOLE_MASS_LIMIT
         return Lookup.prepare(self, seed, key_cost)
 
     cdef Lock idle_lock(self):
@@ -135,7 +161,9 @@ cdef class Kernel(Lookup):
         if not self.deletions:
             for i in range(count):
                 signs |= out[i].whole
-            for i in range(count if signs < 0 else 0):
+            if signs >= 0:
+                return
+            for i in range(count):
                 if status[i] == OK and is_negative(out[i], self.real):
                     status[i] = WEIGHT_NEGATIVE
 
@@ -192,6 +220,7 @@ cdef class Kernel(Lookup):
         cdef Lock lock = self.idle_lock()
         cdef uint64_t fingerprint = 0
         cdef int status = OK, weighed = OK
+        cdef size_t needed = 0
         cdef bint locked
         cdef Staged staged
         cdef Stage stage
@@ -212,7 +241,8 @@ cdef class Kernel(Lookup):
             if status == OK:
                 status = weighed
                 if self.max_key_bytes >= 0:
-                    if staged_bytes_needed(&staged, &stage.arena) > <size_t>self.max_key_bytes:
+                    needed = staged_bytes_needed(&staged, &stage.arena)
+                    if needed > <size_t>self.max_key_bytes:
                         status = KEY_NOT_RECOVERABLE
             if status <= MISSING and not (weighed == OK and is_zero(parsed, self.real)):
                 hold_one(&block, &fingerprint, &parsed, &stage)
@@ -228,7 +258,10 @@ cdef class Kernel(Lookup):
         finally:
             close_buffer(&stage.arena)
         if status > MISSING:
-            raise refusals.refusal(self, status, weight)
+            error = refusals.refusal(self, status, weight)
+            if status == KEY_NOT_RECOVERABLE:
+                error.suggest(needed, for_batch=False)
+            raise error
         return 0
 
     def update(self, keys, weights=None, *, workers=1):
@@ -251,7 +284,7 @@ cdef class Kernel(Lookup):
         cdef Rows* rows = cursor.rows
         cdef bint weighted = weights is not None
         cdef double work = 0
-        cdef Py_ssize_t i, count, limit, left
+        cdef Py_ssize_t i, row, count, limit, left
         cdef Status fault
         cdef Block block
         cursor.weights = None if column is not None else weights
@@ -280,9 +313,9 @@ cdef class Kernel(Lookup):
                         limit = i + 1
                         break
             count = cursor.read(limit)
-            work += count * (self.key_cost + 20)
+            work += count * (self.key_cost + OBJECT_NS)
             self.lock.acquire()
-            # Getting the GIL back can take milliseconds, so it is given up once a slice.
+            # Getting the GIL back can take milliseconds, so it is given up a few times a slice.
             if work < SLICE / 4:
                 fault = self.take(rows, &count, weighted, &block, NULL)
             else:
@@ -291,9 +324,13 @@ cdef class Kernel(Lookup):
                     fault = self.take(rows, &count, weighted, &block, NULL)
             self.lock.release()
             if fault != OK:
-                count += cursor.start
-                bad = cursor.last_weight if column is None else column.value(first_weight + count)
-                raise refusals.refusal(self, fault, bad, position + count)
+                row = cursor.start + count
+                bad = cursor.last_weight if column is None else column.value(first_weight + row)
+                error = refusals.refusal(self, fault, bad, position + row)
+                if fault == KEY_NOT_RECOVERABLE:
+                    needed = staged_bytes_needed(&cursor.stage.keys[count], &cursor.stage.arena)
+                    key_sizes.suggest_for_iterable(error, keys, needed)
+                raise error
             if cursor.error is not None:
                 raise cursor.take_error()
             PyErr_CheckSignals()
@@ -315,10 +352,7 @@ cdef class Kernel(Lookup):
         if stop > keys.length or (weighted and first_weight + stop - start > weights.length):
             raise IndexError("rows beyond the end of a column")
         if keys.holds_objects:
-            # A list is read several times faster than any other iterable.
-            for row in range(start, stop, 4 * BLOCK):
-                objects, count = keys.values(row, min(stop, row + 4 * BLOCK)), row - start
-                self._drain(objects, weights, first_weight + count, position + count)
+            drain_objects(self, keys, start, stop, weights, first_weight, position)
             return mass
         cdef bint screened = self.max_key_bytes >= 0 and not keys.all_int64
         screened |= rehearse and self.keeps_keys and keys.fallible
@@ -340,7 +374,10 @@ cdef class Kernel(Lookup):
                 row += count
         if fault != OK:
             bad = weights.value(first_weight + row - start) if weighted else None
-            raise refusals.refusal(self, fault, bad, position + row - start)
+            error = refusals.refusal(self, fault, bad, position + row - start)
+            if fault == KEY_NOT_RECOVERABLE:
+                key_sizes.suggest_for_column(error, keys)
+            raise error
         return mass
 
     def _check_idle(self):

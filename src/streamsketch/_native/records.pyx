@@ -179,8 +179,12 @@ cdef size_t record_size(const uint8_t* record) noexcept nogil:
 cdef size_t key_bytes_needed(const uint8_t* record) noexcept nogil:
     cdef size_t size
     cdef const uint8_t* payload = read_header(record, &size)
+    if record[0] == NULL_KEY:
+        return 0
     if record[0] == INTEGER and (size == 8 or (size == 9 and payload[8] == 0)):
         return 0
-    if record[0] == TEXT or record[0] == BYTES:
-        return max(size, <size_t>1)
-    return 1 << 16
+    if record[0] == TUPLE:
+        # All but the tag, which the sketches keep apart for every key.
+        return record_size(record) - 1
+    # With a `max_key_bytes` of 0 there is no place for a tag, so even empty text needs 1.
+    return max(size, <size_t>1)

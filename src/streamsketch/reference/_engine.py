@@ -20,8 +20,9 @@ from streamsketch._core.configured import Configured
 from streamsketch._core.refusals import INT64_MAX, Fault
 from streamsketch._core.sketch import Sketch, State
 from streamsketch._engine.feeding import atomically
+from streamsketch._readers import roles
+from streamsketch._readers.arrays import objects_of
 from streamsketch._readers.columns.column import Column
-from streamsketch._readers.sources import objects_of
 from streamsketch._readers.weighted import open_weighted
 
 from ._mixing import Fingerprints
@@ -41,6 +42,25 @@ def _at(position: int) -> Iterator[None]:
     except (TypeError, ValueError, OverflowError) as error:
         refusals.add_position(error, position)
         raise
+
+
+@contextlib.contextmanager
+def _sized_for(batch: Iterable[Any] | None) -> Iterator[None]:
+    """Have the error for a key that does not fit name a size for all the keys of the batch."""
+    try:
+        yield
+    except refusals.UnrecoverableKeyError as error:
+        if batch is not None:
+            error.suggest(max(map(_bytes_needed, batch)), for_batch=True)
+        raise
+
+
+def _bytes_needed(key: Any) -> int:
+    try:
+        record = records.encode(key)
+    except (TypeError, ValueError):
+        return 0
+    return 0 if record is None else records.key_bytes_needed(record)
 
 
 def _values(column: Column, position: int) -> Iterator[Any]:
@@ -146,15 +166,13 @@ class Twin(TwinLookup, Sketch[State], public=False):
             return Fault.WEIGHT_NEGATIVE
         return number
 
-    def _is_recoverable(self, record: bytes) -> bool:
-        if self._key_limit is None:
-            return True
-        key = records.decode(record)
-        if isinstance(key, str):
-            key = key.encode("utf-8", "surrogatepass")
-        if isinstance(key, bytes):
-            return 0 < self._key_limit >= len(key)
-        return isinstance(key, int) and -(2**63) <= key < 2**64
+    def _check_fits(self, record: bytes) -> None:
+        if self._key_limit is not None:
+            needed = records.key_bytes_needed(record)
+            if needed > self._key_limit:
+                error = refusals.key_too_long(self)
+                error.suggest(needed, for_batch=False)
+                raise error
 
     def add(self, key: Any, weight: Any = 1) -> None:
         """Count one key `weight` times."""
@@ -164,11 +182,11 @@ class Twin(TwinLookup, Sketch[State], public=False):
             if found is None:
                 times = 1 if isinstance(number, Fault | float) else max(number, 0)
                 self._skipped = min(self._skipped + times, INT64_MAX)
-            elif not self._is_recoverable(found.record):
-                raise refusals.refusal(self, Fault.KEY_NOT_RECOVERABLE, weight)
-            elif isinstance(number, Fault):
+                return
+            self._check_fits(found.record)
+            if isinstance(number, Fault):
                 raise refusals.refusal(self, number, weight)
-            elif number:
+            if number:
                 total = self._checked(self._sum + number) if self._HAS_TOTAL else 0
                 self._count(found, number)
                 self._sum = total
@@ -178,9 +196,11 @@ class Twin(TwinLookup, Sketch[State], public=False):
         """`add` each key in turn, on one thread."""
         self._check_idle()
         worker_count(workers)
-        with open_weighted(keys, weights, self._real) as (source, weighing):
+        with open_weighted(keys, weights, self._real, roles.of(self)) as (source, weighing):
             if source.batches is None:
-                weighing.finish(self._add_each(source.iterable, weighing.for_iterable(), 0))
+                is_collection = type(source.iterable) in refusals.COLLECTIONS
+                with _sized_for(source.iterable if is_collection else None):
+                    weighing.finish(self._add_each(source.iterable, weighing.for_iterable(), 0))
                 return
             position = 0
             for batch in source.batches:
@@ -188,7 +208,8 @@ class Twin(TwinLookup, Sketch[State], public=False):
                 if source.is_whole:
                     weighing.finish(batch.length)
                 rows = _values(batch, position)
-                position = atomically(self, partial(self._add_each, rows, taken, position))
+                with _sized_for(objects_of(batch)):
+                    position = atomically(self, partial(self._add_each, rows, taken, position))
             weighing.finish(position)
 
     def _add_each(

@@ -1,4 +1,4 @@
-"""Twins of the sketches of the keys that survive deletions."""
+"""Pure-Python references of the sketches of the keys that survive deletions."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from streamsketch._core import records, refusals
 from streamsketch._core.counters import Counters
+from streamsketch._core.null import NULL
 from streamsketch._sketches.turnstile.cells import Cells, Peeling
 from streamsketch._sketches.turnstile.decoder import Words
 from streamsketch._sketches.turnstile.distinct import Residues, TurnstileDistinctDesign
@@ -20,7 +21,9 @@ from streamsketch._sketches.turnstile.sparse_recovery import SparseRecoveryDesig
 from ._engine import Key, Twin
 from ._mixing import WORD, Fingerprints, Generator, mix
 
-WIDE = WORD**2
+INT128 = WORD**2
+# A key of kind OTHER has its tag in the bits of its checksum from here up.
+TAG_SHIFT = 60
 
 
 def signed(value: int, modulus: int) -> int:
@@ -35,17 +38,18 @@ def unscramble(fingerprints: Fingerprints, x: int) -> int:
 
 
 def take_apart(record: bytes) -> tuple[Kind, Any]:
-    """The kind of a key, and its integer or its bytes."""
-    key = records.decode(record)
-    if isinstance(key, int):
+    """The kind of a key, and its integer or its body."""
+    if record[0] == records.NULL_KEY:
+        return Kind.UNSIGNED, 0
+    if records.key_bytes_needed(record) == 0:
+        key = records.decode(record)
         return Kind.SIGNED if key < 2**63 else Kind.UNSIGNED, key
-    if isinstance(key, str):
-        return Kind.STRING, key.encode("utf-8", "surrogatepass")
-    return Kind.BINARY, key
+    kinds = {records.TEXT: Kind.STRING, records.BYTES: Kind.BINARY}
+    return kinds.get(record[0], Kind.OTHER), records.body_of(record)
 
 
 class TurnstileDistinct(Twin[Residues], TurnstileDistinctDesign):
-    """The twin of `streamsketch.TurnstileDistinct`."""
+    """The reference of `streamsketch.TurnstileDistinct`."""
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -87,22 +91,24 @@ class PeelingTwin(Twin[Cells], Peeling, public=False):
         levels, depth, width, lanes, _ = self._shape
         kind, payload = take_apart(key.record)
         if kind < Kind.STRING:
-            size, spelling = 0, key.fingerprint if kind == Kind.SIGNED else payload
+            size, packed = 0, key.fingerprint if kind == Kind.SIGNED else payload
         else:
-            size, spelling = len(payload), int.from_bytes(payload, "little")
+            size, packed = len(payload), int.from_bytes(payload, "little")
         random = Generator(key.fingerprint ^ self._salt)
-        checksum = random.word() & ~self._header_mask | 4 * size + kind
+        checksum = random.word() & ~self._header_mask | 4 * size + kind % 4
+        if kind == Kind.OTHER:
+            checksum = key.record[0] << TAG_SHIFT | checksum % 2**TAG_SHIFT
         rank = random.word()
         halves = [half for _ in range(0, depth, 2) for half in divmod(random.word(), 2**32)]
         cells = [row * width + (halves[row] * width >> 32) for row in range(depth)]
-        terms = [1, checksum, *(spelling // WORD**j % WORD for j in range(lanes - 2))]
+        terms = [1, checksum, *(packed // WORD**j % WORD for j in range(lanes - 2))]
         return Entry(rank, min(64 - rank.bit_length(), levels - 1), cells, terms)
 
     @staticmethod
     def _deposit(level: dict[int, list[int]], entry: Entry, weight: int) -> None:
         for cell in entry.cells:
             pairs = zip(level.pop(cell, [0] * len(entry.terms)), entry.terms, strict=True)
-            if any(sums := [(old + weight * term) % WIDE for old, term in pairs]):
+            if any(sums := [(old + weight * term) % INT128 for old, term in pairs]):
                 level[cell] = sums
 
     def _count(self, key: Key, weight: Any) -> None:
@@ -110,7 +116,7 @@ class PeelingTwin(Twin[Cells], Peeling, public=False):
         level = self._levels[entry.level]
         self._deposit(level, entry, weight)
         for sums in filter(None, map(level.get, entry.cells)):
-            if abs(signed(sums[0], WIDE)) > refusals.INT64_MAX and self._alone(sums):
+            if abs(signed(sums[0], INT128)) > refusals.INT64_MAX and self._alone(sums):
                 self._deposit(level, entry, -weight)
                 raise refusals.overflow(self)
 
@@ -121,20 +127,23 @@ class PeelingTwin(Twin[Cells], Peeling, public=False):
             return None
         twos = math.gcd(weight, WORD)
         terms = [total // twos * pow(weight // twos, -1, WORD) % WORD for total in sums]
-        if [weight * term % WIDE for term in terms] != sums:
+        if [weight * term % INT128 for term in terms] != sums:
             return None
-        size, kind = divmod(terms[1] & self._header_mask, 4)
-        key: Any = b"".join(word.to_bytes(8, "little") for word in terms[2:])[:size]
-        if kind < Kind.STRING:
-            key = unscramble(self._fingerprint, terms[2]) if kind == Kind.SIGNED else terms[2]
-        elif kind == Kind.STRING:
-            try:
-                key = key.decode("utf-8", "surrogatepass")
-            except UnicodeDecodeError:
-                return None
-        record = records.encode_item(key)
+        record = self._record_of(terms[1], terms[2:])
+        if record is None or records.key_bytes_needed(record) > self.max_key_bytes:
+            return None
         entry = self._entry(Key(self._fingerprint(record), record))
-        return (key, entry) if entry.terms == terms and self._is_recoverable(record) else None
+        return (records.decode(record), entry) if entry.terms == terms else None
+
+    def _record_of(self, checksum: int, words: list[int]) -> bytes | None:
+        size, kind = divmod(checksum & self._header_mask, 4)
+        if kind == Kind.UNSIGNED:
+            return records.encode(words[0] or NULL)
+        if kind == Kind.SIGNED and size == 0:
+            return records.encode(unscramble(self._fingerprint, words[0]))
+        tags = {Kind.STRING: records.TEXT, Kind.BINARY: records.BYTES}
+        body = b"".join(word.to_bytes(8, "little") for word in words)[:size]
+        return records.from_body(tags.get(Kind(kind), checksum >> TAG_SHIFT), body)
 
     def _is_single(self, cell: Cells) -> bool:
         return self._alone([low + high * WORD for low, high in cell.tolist()]) is not None
@@ -148,7 +157,7 @@ class PeelingTwin(Twin[Cells], Peeling, public=False):
             if cell in level and (alone := self._alone(level[cell])):
                 key, entry = alone
                 if entry.level == number and cell in entry.cells:
-                    weight = signed(level[cell][0], WIDE)
+                    weight = signed(level[cell][0], INT128)
                     found.append((entry.rank, key, weight))
                     self._deposit(level, entry, -weight)
                     waiting += entry.cells
@@ -175,15 +184,15 @@ class PeelingTwin(Twin[Cells], Peeling, public=False):
 
 
 class SparseRecovery(PeelingTwin, SparseRecoveryDesign):
-    """The twin of `streamsketch.SparseRecovery`."""
+    """The reference of `streamsketch.SparseRecovery`."""
 
 
 class L0Sampler(PeelingTwin, L0SamplerDesign):
-    """The twin of `streamsketch.L0Sampler`."""
+    """The reference of `streamsketch.L0Sampler`."""
 
 
 class TurnstileHeavyHitters(Twin[Counters], TurnstileHeavyHittersDesign):
-    """The twin of `streamsketch.TurnstileHeavyHitters`."""
+    """The reference of `streamsketch.TurnstileHeavyHitters`."""
 
     def _allocate(self) -> None:
         super()._allocate()

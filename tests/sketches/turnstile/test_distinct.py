@@ -7,7 +7,7 @@ import pytest
 
 import streamsketch as ss
 from streamsketch._sketches.turnstile.distinct import prime_for
-from streamsketch._sketches.turnstile.occupancy import estimate_count
+from streamsketch._sketches.turnstile.likelihood import estimate_count
 from tests.support import INT64_MAX, assert_honest, assert_unbiased, coverage
 
 

@@ -1,6 +1,7 @@
 """SparseRecovery and L0Sampler."""
 
 import collections
+import datetime
 import math
 
 import numpy as np
@@ -176,3 +177,28 @@ def test_samples_of_many_sequential_keys_are_uniform():
 
 def test_a_sampler_that_fails_says_so():
     assert 0 < failures(lambda seed: sample(([1, 2],), seed, delta=0.9), 1000) < 0.1
+
+
+def test_recovered_keys_are_sorted_across_types():
+    day = datetime.date(2024, 1, 1)
+    keys = [-1, 0.5, 2**70, b"b", "a", (1, 2), (1, "a"), (1, ss.NULL), (10,), day, ss.NULL]
+    sketch = ss.SparseRecovery(20, max_key_bytes=24)
+    sketch.update(keys[::-1])
+    assert list(sketch.recover()) == keys
+
+
+@engines
+@pytest.mark.parametrize("key", [(1, "ab"), ((), ss.NULL), 0.5, datetime.date(2024, 1, 1)])
+def test_forged_keys_are_never_given_back(module, key):
+    sketch = module.SparseRecovery(2, max_key_bytes=16)
+    sketch.add(key)
+    cells = sketch._snapshot().state
+    occupied = cells[..., 0, 0] == 1
+    # The checksum, with its size and tag, and the first word, with a tuple's counts.
+    for lane in (1, 2):
+        for bit in range(64):
+            forged = cells.copy()
+            forged[occupied, lane, 0] ^= np.uint64(1 << bit)
+            sketch._restore(1, 0, forged)
+            with pytest.raises(ss.RecoveryError):
+                sketch.recover()

@@ -1,6 +1,11 @@
 """What holds for all three sketches that give keys back."""
 
+import collections
 import contextlib
+import datetime
+import decimal
+import math
+import uuid
 
 import numpy as np
 import pytest
@@ -173,3 +178,94 @@ def test_bad_settings(kind):
             make(kind, **{name: value})
     with pytest.raises(ss.IncompatibleSketchError, match="max_key_bytes"):
         make(kind) + make(kind, max_key_bytes=4)
+
+
+DAY = datetime.date(2024, 2, 29)
+NOON = datetime.datetime(2024, 2, 29, 12, 0, 0, 5)
+# Each key, with the least max_key_bytes that holds it.
+SIZED_KEYS = [
+    (ss.NULL, 0),
+    (2**64 - 1, 0),
+    ("", 1),
+    ("ééé", 6),
+    (b"abcde", 5),
+    (0.5, 8),
+    (-math.inf, 8),
+    (2**64, 9),
+    (-(2**63) - 1, 9),
+    (decimal.Decimal("0.1"), 16),
+    (decimal.Decimal("1e-40"), 16),
+    (DAY, 8),
+    (NOON, 16),
+    (NOON.replace(tzinfo=datetime.UTC), 16),
+    (datetime.timedelta(0), 16),
+    (np.datetime64(1, "ns"), 16),
+    (uuid.UUID(int=0), 16),
+    ((), 1),
+    ((ss.NULL,), 3),
+    ((0, 0), 21),
+    ((7, "ab", DAY, (ss.NULL, b"")), 31),
+    (("x" * 200, 1.5), 214),
+]
+
+
+@kinds
+@engines
+def test_each_key_needs_just_the_size_that_its_error_gives(kind, module):
+    for key, needed in SIZED_KEYS:
+        if needed:
+            with pytest.raises(ValueError, match=f"; max_key_bytes={needed} would hold it$"):
+                make(kind, module, max_key_bytes=needed - 1).add(key)
+        sketch = make(kind, module, max_key_bytes=needed)
+        sketch.add(key, -3)
+        assert given_back(sketch) == {key: -3}
+
+
+@kinds
+def test_keys_of_all_types_together(kind):
+    vector = {key: 5 * (-1) ** place for place, (key, _) in enumerate(SIZED_KEYS[:-1])}
+    vector |= {0: 5, "\0" * 8: 5}
+    kernel, reference = (make(kind, module, max_key_bytes=31) for module in (ss, ss.reference))
+    kernel.update(vector)
+    reference.update(vector)
+    assert kernel.to_bytes() == reference.to_bytes()
+    assert given_back(ss.from_bytes(kernel.to_bytes())) == given_back(reference) == vector
+
+
+@kinds
+@engines
+@pytest.mark.parametrize(
+    "container", [list, collections.Counter, np.array, lambda k: np.array(k, object)]
+)
+def test_the_size_given_holds_the_whole_batch(kind, module, container):
+    keys = container(["a", "abcde", *map(str, range(5000)), "x" * 37, "y" * 6])
+    with pytest.raises(
+        ValueError, match=r"position 1: .*; max_key_bytes=37 would hold the longest"
+    ):
+        make(kind, module, max_key_bytes=4).update(keys)
+
+
+@engines
+def test_a_generator_is_not_read_past_a_key_that_does_not_fit(module):
+    keys = iter(["abcde", "x" * 37])
+    with pytest.raises(ValueError, match="max_key_bytes=5 would hold it"):
+        module.SparseRecovery(max_key_bytes=4).update(keys)
+    assert list(keys) == ["x" * 37]
+    with pytest.raises(ValueError, match="70,000 bytes and no sketch holds over 65,535"):
+        module.SparseRecovery().add("x" * 70_000)
+
+
+@kinds
+def test_the_rows_that_differ_between_two_tables(kind):
+    pa = pytest.importorskip("pyarrow")
+    rows = [{"id": i, "name": f"n{i}" if i % 3 else None, "day": DAY} for i in range(3000)]
+    old, new = make(kind, max_key_bytes=32), make(kind, max_key_bytes=32)
+    old.update(ss.keep_missing(pa.Table.from_pylist(rows)))
+    rows[3]["day"], rows[4]["name"] = None, None
+    new.update(ss.keep_missing(pa.Table.from_pylist(rows[::-1])), workers=2)
+    assert given_back(new - old) == {
+        (3, ss.NULL, DAY): -1,
+        (3, ss.NULL, ss.NULL): 1,
+        (4, "n4", DAY): -1,
+        (4, ss.NULL, DAY): 1,
+    }

@@ -19,7 +19,7 @@ from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.errors import RecoveryError
 from streamsketch._core.refusals import INT64_MAX, overflow
 
-from .occupied import read_occupied, write_occupied
+from .stored_cells import read_cells, write_cells
 from .recovering import Recovering
 
 # Of shape (levels, depth, width, lanes, 2): each sum is a low word and a high word.
@@ -36,7 +36,7 @@ class Shape(NamedTuple):
     words: int = 2
 
 
-def surprise(delta: float) -> int:
+def risk_bits(delta: float) -> int:
     """log2(1 / delta), rounded up."""
     return 1 - math.frexp(delta)[1]
 
@@ -46,9 +46,12 @@ def table_size(capacity: int, delta: float) -> tuple[int, int]:
 
     Stored sketches depend on this, so it is all exact arithmetic.
     """
-    bits = surprise(delta)
+    bits = risk_bits(delta)
+    # Four rows peel in nearly the fewest cells. A small delta takes more, up to the kernel's limit,
+    # because each further row makes two keys less likely to share all their cells.
     depth = min(8, 4 + bits // 12)
-    # Many keys get stuck in a core unless there are enough cells for each.
+    # Many keys get stuck unless each has 1.30 cells at depth 4, and up to 1.87 at depth 8. This
+    # gives them 1.5 to 2.5, and a margin that grows like the standard deviation of a count.
     cells = (depth + 2) * capacity // 4 + 2 * math.isqrt(capacity * bits)
     # Few keys fail when two share every cell, which is given a quarter of delta.
     numerator, denominator = delta.as_integer_ratio()
@@ -80,12 +83,12 @@ class Peeling(Recovering[Cells]):
 
     @property
     @abstractmethod
-    def _plan(self) -> tuple[int, int]:
+    def _levels_and_capacity(self) -> tuple[int, int]:
         """The number of levels, and of keys that each must be able to give up."""
 
     @functools.cached_property
     def _shape(self) -> Shape:
-        levels, capacity = self._plan
+        levels, capacity = self._levels_and_capacity
         lanes = 2 + max(1, (self.max_key_bytes + 7) // 8)
         return Shape(levels, *table_size(capacity, self.delta), lanes)
 
@@ -99,13 +102,10 @@ class Peeling(Recovering[Cells]):
 
     def _survivors(self, level: int) -> tuple[list[tuple[int, Any, int]], bool]:
         """`_peel`, with its keys vetted."""
-        try:
-            found, complete = self._peel(level)
-        except UnicodeDecodeError:
-            found, complete = [], False
-        weights = {key: weight for _, key, weight in found}
+        found, complete = self._peel(level)
+        weights = {rank: weight for rank, _, weight in found}
         if len(weights) < len(found):
-            # No stream gives such cells, only stored bytes that were tampered with.
+            # No stream gives a key twice, only stored bytes that were tampered with.
             return [], False
         if max(map(abs, weights.values()), default=0) > INT64_MAX:
             raise RecoveryError(
@@ -122,18 +122,18 @@ class Peeling(Recovering[Cells]):
             mine[..., 1] -= mine[..., 0] < theirs[..., 0]
             mine -= theirs
         low, high = np.moveaxis(mine.view(np.int64)[..., 0, :], -1, 0)
-        wide = (high != low >> 63) | (low < -INT64_MAX)
+        beyond_int64 = (high != low >> 63) | (low < -INT64_MAX)
         runaway = (high > _HIGH_WORD_LIMIT) | (high < -_HIGH_WORD_LIMIT)
-        if runaway.any() or any(map(self._is_single, mine[wide])):
+        if runaway.any() or any(map(self._is_single, mine[beyond_int64])):
             raise overflow(self)
         return mine
 
     def _write(self, writer: Writer, state: Cells) -> None:
-        write_occupied(writer, state.reshape(-1, 2 * self._shape.lanes))
+        write_cells(writer, state.reshape(-1, 2 * self._shape.lanes))
 
     def _read(self, reader: Reader, total: Any) -> Cells:
         shape = self._shape
-        cells = read_occupied(reader, math.prod(shape[:3]), 2 * shape.lanes, signed=False)
+        cells = read_cells(reader, math.prod(shape[:3]), 2 * shape.lanes, signed=False)
         sums = _sums(cells.reshape(shape))
         require((sums == sums[:, :1]).all(), "its rows have different sums")
         require(sums[:, 0, 0].sum() % 2**128 == total % 2**128, "its cells do not sum to its total")

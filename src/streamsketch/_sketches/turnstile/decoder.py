@@ -1,7 +1,7 @@
 """Reading heavy keys out of buckets that have a counter for each bit of a key.
 
 A key adds its weight to the counters of its 1 bits and subtracts it from the others, in one bucket
-of each row. Where it outweighs the rest of a bucket, the signs spell its 64-bit word. Each key
+of each row. Where it outweighs the rest of a bucket, the signs give its 64-bit word. Each key
 found is taken out, which uncovers others and sharpens every estimate.
 """
 
@@ -20,7 +20,16 @@ Integers = NDArray[np.int64]
 Draws = Callable[[Words, int, int], Words]
 
 WORD_LANES = 64
-_ROUNDS = 16
+# Each round uncovers keys that the last one hid. Streams settle in far fewer than this.
+_MOST_ROUNDS = 16
+# A round that finds no key, and leaves more than this share of the residual, is the last.
+_STALLED = 0.9
+# A vote is a mean of 64 counters, so noise moves it by an eighth of the size of one. A key must
+# stand this many such deviations from zero.
+_LEAST_DEVIATIONS = 4
+# In units of a key's squared weight: keeps a row that seems clean from outvoting all the others.
+_LEAST_NOISE = 0.1
+# The largest double that an int64 holds.
 _LARGEST_STEP = 2.0**63 - 1024
 
 
@@ -50,7 +59,7 @@ def _sum_by(buckets: Integers, terms: Integers) -> tuple[Integers, Integers]:
 
 
 @dataclass
-class Suspects:
+class Candidates:
     """Possible keys, one in each row of every array."""
 
     words: Words
@@ -58,20 +67,20 @@ class Suspects:
     # One for each row of the table, counted from the table's start.
     buckets: Integers
 
-    def __getitem__(self, chosen: Any) -> Suspects:
-        return Suspects(self.words[chosen], self.kinds[chosen], self.buckets[chosen])
+    def __getitem__(self, chosen: Any) -> Candidates:
+        return Candidates(self.words[chosen], self.kinds[chosen], self.buckets[chosen])
 
-    def __add__(self, other: Suspects) -> Suspects:
+    def __add__(self, other: Candidates) -> Candidates:
         """Both lists, each key at its first place only."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        both = Suspects(*map(np.concatenate, pairs))
+        both = Candidates(*map(np.concatenate, pairs))
         order = np.lexsort((both.words, both.kinds))
         first = np.ones(len(order), bool)
         first[order[1:]] = (np.diff(both.words[order]) != 0) | (np.diff(both.kinds[order]) != 0)
         return both[first]
 
 
-class Pursuit:
+class Decoder:
     """Explains a table, which it uses up, as keys with integer `counts` and a residual."""
 
     def __init__(self, table: Integers, draws: Draws, kinds: int) -> None:
@@ -80,17 +89,17 @@ class Pursuit:
         self._draws, self._kinds = draws, kinds
         # Integers keep the residual exact, so that a vector of few keys is explained exactly.
         self._residual = table.reshape(-1, lanes)[:, :WORD_LANES]
-        self._spellings = table.reshape(-1, lanes)[:, WORD_LANES:]
-        self.keys = self._suspects(np.empty(0, np.uint64), 0)
+        self._byte_counters = table.reshape(-1, lanes)[:, WORD_LANES:]
+        self.keys = self._candidates(np.empty(0, np.uint64), 0)
         self.counts: NDArray[Any] = np.empty(0, object)
         self._noise = _squares(self._residual)
-        for _ in range(_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             before, known = self.residual_f2, len(self.counts)
             if before == 0:
                 break
             self._find()
             self._take_out()
-            if len(self.counts) == known and self.residual_f2 > 0.9 * before:
+            if len(self.counts) == known and self.residual_f2 > _STALLED * before:
                 break
 
     @property
@@ -98,13 +107,13 @@ class Pursuit:
         """The sum of the squares of what `counts` leave unexplained."""
         return float(self._noise.sum()) / self._depth
 
-    def _suspects(self, words: Words, kind: int) -> Suspects:
+    def _candidates(self, words: Words, kind: int) -> Candidates:
         draws = self._draws(words, kind, self._depth) >> np.uint64(32)
         buckets = (draws * np.uint64(self._width) >> np.uint64(32)).astype(np.int64)
         rows = self._width * np.arange(self._depth, dtype=np.int64)
-        return Suspects(words, np.full(len(words), kind), rows + buckets)
+        return Candidates(words, np.full(len(words), kind), rows + buckets)
 
-    def _votes(self, keys: Suspects) -> NDArray[np.float64]:
+    def _votes(self, keys: Candidates) -> NDArray[np.float64]:
         """What each row makes of each key's residual weight."""
         signs = signs_of(keys.words[:, None])
         votes = [
@@ -115,22 +124,22 @@ class Pursuit:
         return table / WORD_LANES
 
     def _find(self) -> None:
-        """Add the keys that some bucket spells and that the other rows bear out."""
+        """Add the keys that some bucket shows and that the other rows bear out."""
         sources = np.flatnonzero(self._noise)
         words = np.packbits(self._residual > 0, axis=1, bitorder="little").view(np.uint64)
-        # A key of negative weight spells its complement.
+        # A key of negative weight shows its complement.
         words = np.concatenate([words[sources, 0], ~words[sources, 0]])
         sources = np.tile(sources, 2)
         for kind in range(self._kinds):
-            keys = self._suspects(words, kind)
+            keys = self._candidates(words, kind)
             keys = keys[keys.buckets[np.arange(len(words)), sources // self._width] == sources]
             votes = self._votes(keys)
             middle = np.median(votes, axis=1)
-            # Noise moves a vote by an eighth of its bucket's size, so this is 4 deviations.
-            loud = 4 * middle**2 > np.median(self._noise[keys.buckets], axis=1)
+            variance = np.median(self._noise[keys.buckets], axis=1) / WORD_LANES
+            above_noise = middle**2 > _LEAST_DEVIATIONS**2 * variance
             # A misreading has its own bucket for it and, by chance, perhaps one or two more.
             against = (votes * middle[:, None] < middle[:, None] ** 2 / 2).sum(axis=1)
-            self.keys += keys[loud & (against <= self._depth // 4)]
+            self.keys += keys[above_noise & (against <= self._depth // 4)]
         fresh = np.zeros(len(self.keys.words) - len(self.counts), object)
         self.counts = np.concatenate([self.counts, fresh])
 
@@ -146,22 +155,22 @@ class Pursuit:
             self._residual[touched] -= sums
             self._noise[touched] = _squares(self._residual[touched])
 
-    def read_spelling(self, index: int) -> bytes:
-        """The likeliest bytes of a text key. Unlike its word, they draw on all rows at once."""
+    def read_key_bytes(self, index: int) -> bytes:
+        """The likeliest bytes of a key. Unlike its word, they draw on all rows at once."""
         count = float(self.counts[index])
-        counters = self._spellings[self.keys.buckets[index]].astype(np.float64)
+        counters = self._byte_counters[self.keys.buckets[index]].astype(np.float64)
         # A row counts for less the more its other keys disturb it.
-        noise = np.maximum(_squares(counters) / count**2 - 1, 0) + 0.1
+        noise = np.maximum(_squares(counters) / count**2 - 1, 0) + _LEAST_NOISE
         positive = (counters / noise[:, None]).sum(axis=0) * count > 0
         return (np.packbits(positive, bitorder="little") ^ self._pad(index)).tobytes()
 
-    def take_out_spelling(self, index: int, spelling: bytes) -> None:
-        code = np.frombuffer(spelling, np.uint8) ^ self._pad(index)
+    def take_out_key_bytes(self, index: int, key_bytes: bytes) -> None:
+        code = np.frombuffer(key_bytes, np.uint8) ^ self._pad(index)
         count = int(min(max(self.counts[index], -_LARGEST_STEP), _LARGEST_STEP))
-        self._spellings[self.keys.buckets[index]] -= count * signs_of(code).astype(np.int64)
+        self._byte_counters[self.keys.buckets[index]] -= count * signs_of(code).astype(np.int64)
 
     def _pad(self, index: int) -> NDArray[np.uint8]:
-        size = self._spellings.shape[1] // 8
+        size = self._byte_counters.shape[1] // 8
         word, kind = self.keys.words[index : index + 1], int(self.keys.kinds[index])
         draws = self._draws(word, kind, self._depth + (size + 7) // 8)
         return draws[0, self._depth :].view(np.uint8)[:size]

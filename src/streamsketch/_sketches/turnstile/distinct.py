@@ -17,10 +17,12 @@ from streamsketch._core.sketch import Linear
 from streamsketch._core.tails import normal_margin
 
 from .kernels.turnstile_distinct import TurnstileDistinctKernel
-from .occupancy import SPREAD, estimate_count
-from .occupied import read_occupied, write_occupied
+from .likelihood import SPREAD, estimate_count
+from .stored_cells import read_cells, write_cells
 
 Residues = NDArray[np.uint64]
+# At this width the sketch fits in 256 KiB, with a standard error under 2%.
+_DEFAULT_WIDTH = 1250
 # Miller and Rabin's test makes no mistake below 2**64 with these.
 _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 
@@ -28,7 +30,9 @@ _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 def _is_prime(odd: int) -> bool:
     if any(odd % witness == 0 for witness in _WITNESSES):
         return False
-    twos = ((odd - 1) & (1 - odd)).bit_length() - 1
+    twos = 1
+    while (odd - 1) % 2 ** (twos + 1) == 0:
+        twos += 1
     for witness in _WITNESSES:
         powers = [pow(witness, odd >> twos, odd)]
         for _ in range(twos - 1):
@@ -44,7 +48,9 @@ def prime_for(seed: int) -> int:
 
     It divides no int64. It depends on the seed so that no larger net weight always vanishes.
     """
-    start = 2**64 - 1 - 2 * ((seed + 1) * 0x9E3779B97F4A7C15 % 2**64 >> 34)
+    # The top 30 bits of a golden-ratio hash of the seed.
+    offset = ((seed + 1) * 0x9E3779B97F4A7C15 % 2**64) >> 34
+    start = 2**64 - 1 - 2 * offset
     return next(filter(_is_prime, range(start, 0, -2)))
 
 
@@ -64,7 +70,7 @@ class TurnstileDistinctDesign(Linear[Residues]):
             # Half of delta is held back, because the error is only close to log-normal.
             root = SPREAD * normal_margin(max(wanted[1], 1e-300) / 2) / math.log1p(wanted[0])
             width = size_for(root * root)
-        self._configure(width=1250 if width is None else width, seed=seed)
+        self._configure(width=_DEFAULT_WIDTH if width is None else width, seed=seed)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -88,13 +94,14 @@ class TurnstileDistinctDesign(Linear[Residues]):
         prime = np.uint64(self._prime)
         # Subtracting cannot lose a carry, so a sum subtracts the negative.
         taken = prime - theirs if sign > 0 else theirs
-        return mine - taken + prime * (mine < taken)
+        borrows = mine < taken
+        return mine - taken + prime * borrows
 
     def _write(self, writer: Writer, state: Residues) -> None:
-        write_occupied(writer, state.reshape(-1, 1))
+        write_cells(writer, state.reshape(-1, 1))
 
     def _read(self, reader: Reader, total: Any) -> Residues:
-        cells = read_occupied(reader, math.prod(self._shape), 1, signed=False)
+        cells = read_cells(reader, math.prod(self._shape), 1, signed=False)
         require(int(cells.max()) < self._prime, "a cell is outside its field")
         return cells.reshape(self._shape)
 
@@ -105,13 +112,15 @@ class TurnstileDistinct(TurnstileDistinctKernel, TurnstileDistinctDesign):
     ``(a - b).count()`` is the number of keys on which two streams differ, with an error relative
     to that number however large the streams are. The standard error is ``0.65 / sqrt(width)``:
     1.8% in 254 KiB by default, and less for small counts. Weights may be negative, cancel in sum
-    or be any multiple of anything. Without deletions, `DistinctCounter` is far smaller.
+    or be multiples of any int64. A row that holds a null is skipped: pass tables through
+    `keep_missing`. Without deletions, `DistinctCounter` is far smaller.
 
     Parameters
     ----------
     epsilon, delta
         With probability ``1 - delta``, `count` is within a factor ``1 ± epsilon``, up to ten
-        billion surviving keys. If only one is given, the other is 0.05 or 0.01.
+        billion surviving keys, by a log-normal model of the error that treats the hash as random.
+        If only one is given, the other is 0.05 or 0.01.
     width
         The cells at each level instead; 1250 by default.
     seed

@@ -13,17 +13,33 @@ from streamsketch._core.arguments import DEFAULT_DELTA, fraction, size_for
 from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.counters import Counters, add_counters
 from streamsketch._core.errors import RecoveryError
+from streamsketch._core.null import NULL
 from streamsketch._core.settings import Size
 from streamsketch._sketches.heavy_hitters.heavy_hitter import HeavyHitter
 
-from .decoder import WORD_LANES, Pursuit, Words
+from .decoder import WORD_LANES, Decoder, Words
 from .kernels.bit_counters import BitCountersKernel
-from .occupied import read_occupied, write_occupied
-from .recovering import Fraction, Kind, Recovering
+from .stored_cells import read_cells, write_cells
+from .recovering import Fraction, Kind, Recovering, key_order
 
+# The kernel keeps a key's buckets on the stack.
 _MAX_DEPTH = 63
 # In narrower rows a misread key could land in the buckets of the true one.
 _MIN_WIDTH = 256
+# With this many buckets for each key that could be heavy, a row misreads one at most about a sixth
+# of the time.
+_BUCKETS_PER_HEAVY_KEY = 8
+# The model of a wrong answer, on which stored sketches depend. A row misjudges a key by ε/2 about
+# p = 1% of the time. The median of five rows then does with chance 10 p³, and that of two more
+# rows with under 4 p times as much. These are the two figures for p of 1.3% and 1.5%.
+_MIN_DEPTH = 5
+_RISK_PER_HEAVY_KEY = 2.4e-5
+_RISK_AFTER_TWO_ROWS = 0.06
+# Relative allowances for rounding: in a norm, and in a sum over all the buckets of a row.
+_NORM_ROUNDING = 1e-12
+_SUM_ROUNDING = 1e-9
+# Each key whose bytes are taken out makes those that share its buckets easier to read.
+_READING_PASSES = 3
 
 
 class NegativeWeightError(RecoveryError, ValueError):
@@ -58,7 +74,7 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
 
     @abstractmethod
     def _draws(self, words: Words, kind: int, count: int) -> Words:
-        """For each key, the first `count` random words: its buckets, then its spelling's pad."""
+        """For each key, the first `count` random words: its buckets, then the pad for its bytes."""
 
     @abstractmethod
     def _integer_of(self, word: int) -> int:
@@ -71,21 +87,20 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
     @property
     def _shape(self) -> tuple[int, int, int]:
         """(depth, width, lanes). Stored sketches depend on this, so it uses no library function."""
-        heavy, fine = 1 / self.phi, 1 / self.epsilon
+        # How many keys could be heavy, and the width at which a row judges one to ε/2.
+        heavy, precise_width = 1 / self.phi, 1 / self.epsilon
         if self.norm == 2:
-            heavy, fine = heavy * heavy, fine * fine
+            heavy, precise_width = heavy * heavy, precise_width * precise_width
         else:
-            fine *= 4
-        # With 8 buckets for each key that could be heavy, a row misreads one at most about a
-        # sixth of the time. With `fine` buckets, it misjudges one by ε/2 about 1% of the time.
-        wanted = max(8 * heavy, fine, _MIN_WIDTH)
+            precise_width *= 4
+        wanted = max(_BUCKETS_PER_HEAVY_KEY * heavy, precise_width, _MIN_WIDTH)
         size_for(wanted)  # refuses what no sketch could hold
-        width = math.ceil(wanted)
-        depth, risk = 5, 2.4e-5 * heavy
+        depth, risk = _MIN_DEPTH, _RISK_PER_HEAVY_KEY * heavy
         while risk > self.delta:
-            depth, risk = depth + 2, risk * 0.06
-        spelling = 8 * (self.max_key_bytes + 1) if self.max_key_bytes else 0
-        return depth, width, WORD_LANES + spelling
+            depth, risk = depth + 2, risk * _RISK_AFTER_TWO_ROWS
+        # A key's bytes are followed by its tag.
+        byte_lanes = 8 * (self.max_key_bytes + 1) if self.max_key_bytes else 0
+        return depth, math.ceil(wanted), WORD_LANES + byte_lanes
 
     def _footprint(self) -> int:
         if self.epsilon > self.phi:
@@ -98,36 +113,39 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
         """The keys whose net weight, of either sign, is at least `phi` of the norm; largest first.
 
         With probability ``1 - delta``: every such key is listed, none below ``phi - epsilon`` is,
-        and each net weight lies between `lower` and `upper`. Those are equal if the sketch
-        accounts for every surviving key. With ``certain=True``, only keys whose bounds put them
-        above `phi` are listed.
+        and each net weight lies between `lower` and `upper`. Those are equal when little is left
+        unexplained, which does not make them certain. With ``certain=True``, only keys whose
+        bounds put them above `phi` are listed.
 
         Raises
         ------
         RecoveryError
-            If a heavy str or bytes key cannot be read, or if ``norm=1`` and the sketch can tell
+            If the bytes of a heavy key cannot be read, or if ``norm=1`` and the sketch can tell
             that a net weight is negative.
         """
         total, _, table = self._snapshot()
         if self.norm == 1:
             self._check_not_negative(table, total)
-        pursuit = Pursuit(table, self._draws, 3 if self.max_key_bytes else 2)
-        counts = pursuit.counts.astype(np.float64)
-        norm = total if self.norm == 1 else math.sqrt(counts @ counts + pursuit.residual_f2)
-        error = math.sqrt(pursuit.residual_f2 / table.shape[1]) / 2
+        last_kind = Kind.STRING if self.max_key_bytes else Kind.UNSIGNED
+        decoder = Decoder(table, self._draws, last_kind + 1)
+        counts = decoder.counts.astype(np.float64)
+        norm = total if self.norm == 1 else math.sqrt(counts @ counts + decoder.residual_f2)
+        # Four standard deviations of one row's vote, which is the mean of a bucket's 64 counters.
+        error = math.sqrt(decoder.residual_f2 / table.shape[1]) / 2
         margin = math.floor(error + 0.5)
         # The error of an estimated norm is at most that of a count; and floats round.
-        doubt = (error * self.phi if self.norm == 2 else 0) + 1e-12 * self.phi * norm
-        floor = (self.phi - min(self.epsilon, self.phi / 2) / 2) * norm
+        doubt = (error * self.phi if self.norm == 2 else 0) + _NORM_ROUNDING * self.phi * norm
+        # Between the keys that must be listed and those that must not, nearer to the former.
+        threshold = (self.phi - min(self.epsilon, self.phi / 2) / 2) * norm
         if certain:
-            floor = self.phi * norm + margin + (doubt if error else -doubt)
-        floor = max(floor, self.phi * norm - margin - doubt, 1)
+            threshold = self.phi * norm + margin + (doubt if error else -doubt)
+        threshold = max(threshold, self.phi * norm - margin - doubt, 1)
         if self.norm == 1 and counts.min(initial=0) < -margin:
             raise self._negative()
-        keys = self._name(pursuit, np.flatnonzero(np.abs(counts) >= floor).tolist())
+        keys = self._keys_at(decoder, np.flatnonzero(np.abs(counts) >= threshold).tolist())
         found = []
         for index, key in keys.items():
-            count = pursuit.counts[index]
+            count = decoder.counts[index]
             if key is not None:
                 found.append(HeavyHitter(key, count, count - margin, count + margin))
             elif abs(count) + margin + doubt >= self.phi * norm:
@@ -135,12 +153,12 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
                     f"a key of net weight about {count:,} is heavy, but too many others share its "
                     "buckets to read it; use another seed or a smaller delta"
                 )
-        return sorted(found, key=lambda h: (-abs(h.count), type(h.key).__name__, h.key))
+        return sorted(found, key=lambda h: (-abs(h.count), type(h.key).__name__, key_order(h.key)))
 
     def _check_not_negative(self, table: Counters, total: int) -> None:
         # No counter exceeds the sum of its bucket's absolute weights.
         sizes = np.maximum(table.max(axis=2), -table.min(axis=2))
-        if sizes.sum(axis=1, dtype=np.float64).max() > total * (1 + 1e-9):
+        if sizes.sum(axis=1, dtype=np.float64).max() > total * (1 + _SUM_ROUNDING):
             raise self._negative()
 
     def _negative(self) -> NegativeWeightError:
@@ -149,9 +167,9 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
             "build the TurnstileHeavyHitters with norm=2"
         )
 
-    def _name(self, pursuit: Pursuit, wanted: list[int]) -> dict[int, Any]:
-        """The key at each wanted index of the pursuit, or None where it cannot be read."""
-        words, kinds = pursuit.keys.words.tolist(), pursuit.keys.kinds.tolist()
+    def _keys_at(self, decoder: Decoder, wanted: list[int]) -> dict[int, Any]:
+        """The key at each wanted index of the decoder, or None where it cannot be read."""
+        words, kinds = decoder.keys.words.tolist(), decoder.keys.kinds.tolist()
         keys: dict[int, Any] = {}
         for index in wanted:
             number = self._integer_of(words[index])
@@ -159,39 +177,41 @@ class TurnstileHeavyHittersDesign(Recovering[Counters]):
                 keys[index] = number
             elif kinds[index] == Kind.UNSIGNED and number < 0:
                 keys[index] = number + 2**64
-        texts = [i for i, kind in enumerate(kinds) if kind == Kind.STRING and pursuit.counts[i]]
-        texts.sort(key=lambda index: -abs(pursuit.counts[index]))
-        # Each spelling taken out makes those that share its buckets easier to read.
-        unread = set(texts).intersection(wanted)
-        for index in 3 * texts:
-            if unread and index not in keys:
-                spelling = pursuit.read_spelling(index)
-                if (key := self._text_of(spelling, words[index])) is not None:
-                    keys[index] = key
-                    unread.discard(index)
-                    pursuit.take_out_spelling(index, spelling)
+            elif kinds[index] == Kind.UNSIGNED and number == 0:
+                keys[index] = NULL
+        # All the kinds that have bytes share the buckets of STRING.
+        with_bytes = [
+            i for i, kind in enumerate(kinds) if kind == Kind.STRING and decoder.counts[i]
+        ]
+        with_bytes.sort(key=lambda index: -abs(decoder.counts[index]))
+        unread = set(with_bytes).intersection(wanted)
+        for _ in range(_READING_PASSES):
+            for index in with_bytes:
+                if unread and index not in keys:
+                    key_bytes = decoder.read_key_bytes(index)
+                    if (key := self._key_of(key_bytes, words[index])) is not None:
+                        keys[index] = key
+                        unread.discard(index)
+                        decoder.take_out_key_bytes(index, key_bytes)
         return {index: keys.get(index) for index in wanted}
 
-    def _text_of(self, spelling: bytes, word: int) -> str | bytes | None:
-        """The key that is spelled as its bytes, its tag and zeros, if it has this fingerprint."""
-        spelling = spelling.rstrip(b"\0")
-        key: str | bytes = spelling[:-1]
-        if spelling.endswith(bytes([records.TEXT])):
-            try:
-                key = spelling[:-1].decode("utf-8", "surrogatepass")
-            except UnicodeDecodeError:
-                return None
-        return key if self._word_of(records.encode_item(key)) == word else None
+    def _key_of(self, key_bytes: bytes, word: int) -> Any:
+        """The key written as its body, its tag and zeros, if it has this fingerprint; else None."""
+        written = key_bytes.rstrip(b"\0")
+        record = records.from_body(written[-1], written[:-1]) if written else None
+        if record is None or self._word_of(record) != word:
+            return None
+        return records.decode(record)
 
     def _sum_of_states(self, mine: Counters, theirs: Counters, sign: int) -> Counters:
         return add_counters(self, mine, theirs, sign)
 
     def _write(self, writer: Writer, state: Counters) -> None:
-        write_occupied(writer, state.reshape(-1, state.shape[2]))
+        write_cells(writer, state.reshape(-1, state.shape[2]))
 
     def _read(self, reader: Reader, total: Any) -> Counters:
         depth, width, lanes = self._shape
-        table = read_occupied(reader, depth * width, lanes, signed=True).reshape(self._shape)
+        table = read_cells(reader, depth * width, lanes, signed=True).reshape(self._shape)
         # These sums may wrap, but all alike.
         sums = table.sum(axis=1)
         require((sums == sums[0]).all(), "its rows have different sums")
@@ -217,10 +237,11 @@ class TurnstileHeavyHitters(BitCountersKernel, TurnstileHeavyHittersDesign):
     epsilon
         Report no key below ``phi - epsilon`` of the norm. It is ``phi / 2`` by default.
     delta
-        The probability that an answer breaks either promise.
+        The probability that an answer breaks either promise, by a normal model of the noise.
     max_key_bytes
-        Keys are int64 or uint64 values, and str (as UTF-8) or bytes up to this long. Each 8 bytes
-        add the size of an integer-only sketch.
+        The room for a key. Integers of 64 bits and `NULL` need none, text its length in UTF-8, and
+        a row about 10 bytes for each number. A key that does not fit is refused with the size that
+        would do. Each 8 bytes add the size of an integer-only sketch.
     seed
         Sketches merge only if their seeds are equal.
 

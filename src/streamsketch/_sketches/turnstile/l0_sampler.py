@@ -10,7 +10,7 @@ from streamsketch._core.arguments import DEFAULT_DELTA
 from streamsketch._core.errors import RecoveryError
 from streamsketch._core.settings import Size
 
-from .cells import Peeling, surprise
+from .cells import Peeling, risk_bits
 from .kernels.peeling import PeelingKernel
 
 # The last level holds few enough keys until about 2**48 survive.
@@ -31,17 +31,17 @@ class L0SamplerDesign(Peeling):
         self._configure(samples=samples, delta=delta, max_key_bytes=max_key_bytes, seed=seed)
 
     @property
-    def _plan(self) -> tuple[int, int]:
+    def _levels_and_capacity(self) -> tuple[int, int]:
         # A level has about as many keys as all deeper ones together, and is needed only if those
         # are fewer than `samples`. The difference has variance 2 × samples.
-        capacity = self.samples + math.isqrt(3 * self.samples * surprise(self.delta))
+        capacity = self.samples + math.isqrt(3 * self.samples * risk_bits(self.delta))
         return _KEY_BITS + 2 - self.samples.bit_length(), capacity
 
     def sample(self) -> list[tuple[Any, int]]:
         """`samples` different surviving keys, or all if there are fewer, as (key, net weight).
 
-        Every set of that many keys is equally likely over the choice of seed, whatever their
-        weights, and so is every order. The same state always gives the same list.
+        Treating the hash as random, every set of that many keys is equally likely over the choice
+        of seed, whatever their weights, and so is every order. The same state gives the same list.
 
         Raises
         ------
@@ -81,8 +81,9 @@ class L0Sampler(PeelingKernel, L0SamplerDesign):
     delta
         The probability that `sample` raises `RecoveryError`.
     max_key_bytes
-        Keys are int64 or uint64 values, and str (as UTF-8) or bytes up to this long. Each 8 bytes
-        after the first 8 add a third to the size.
+        The room for a key. Integers of 64 bits and `NULL` need none, text its length in UTF-8, and
+        a row about 10 bytes for each number. A key that does not fit is refused with the size that
+        would do. Each 8 bytes after the first 8 add a third of the size without them.
     seed
         Sketches merge only if their seeds are equal.
 

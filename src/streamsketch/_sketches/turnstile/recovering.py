@@ -2,20 +2,45 @@
 
 from __future__ import annotations
 
+import datetime
+import decimal
 import enum
+from typing import Any
 
+import numpy as np
+
+from streamsketch._core import records, times
 from streamsketch._core.arguments import fraction
+from streamsketch._core.refusals import MOST_KEY_BYTES
 from streamsketch._core.settings import Real, Seed, Size
 from streamsketch._core.sketch import CountingSketch, Linear, State
+
+# The types in each group can be compared with one another.
+_ORDERED = ((int, float, decimal.Decimal), (bytes,), (str,))
+_TIMES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 class Kind(enum.IntEnum):
     """The keys that can be given back. The numbers are those of `kernels/recoverable.pxd`."""
 
     SIGNED = 0
+    # Integers from 2**63 on, which leave the value 0 free for NULL.
     UNSIGNED = 1
     STRING = 2
     BINARY = 3
+    OTHER = 4
+
+
+def key_order(key: Any) -> tuple[int, Any]:
+    """Sorts keys of mixed types: numbers, bytes, str, tuples, times, UUIDs, and last NULL."""
+    for place, kinds in enumerate(_ORDERED):
+        if isinstance(key, kinds):
+            return place, key
+    if isinstance(key, tuple):
+        return len(_ORDERED), tuple(map(key_order, key))
+    if isinstance(key, _TIMES):
+        return len(_ORDERED) + 1, times.split(key)
+    return len(_ORDERED) + 2, records.encode(key)
 
 
 class Fraction(Real):
@@ -27,7 +52,7 @@ class Fraction(Real):
 
 class Recovering(Linear[State], CountingSketch[State]):
     delta = Fraction("The probability of failure that the sketch is sized for.")
-    max_key_bytes = Size("The longest str or bytes key; 0 for integers only.", 0, 2**16 - 1)
+    max_key_bytes = Size("The room for a key; 0 for 64-bit integers only.", 0, MOST_KEY_BYTES)
     seed = Seed()
 
     def __init_subclass__(cls, *, public: bool = True) -> None:

@@ -10,6 +10,7 @@ from streamsketch._core.settings import Size
 
 from .cells import Peeling
 from .kernels.peeling import PeelingKernel
+from .recovering import key_order
 
 
 class SparseRecoveryDesign(Peeling):
@@ -26,13 +27,13 @@ class SparseRecoveryDesign(Peeling):
         self._configure(capacity=capacity, delta=delta, max_key_bytes=max_key_bytes, seed=seed)
 
     @property
-    def _plan(self) -> tuple[int, int]:
+    def _levels_and_capacity(self) -> tuple[int, int]:
         return 1, self.capacity
 
     def recover(self) -> dict[Any, int]:
         """Every key whose net weight is not zero, with that weight. The sketch does not change.
 
-        The keys are sorted: integers, then bytes, then str.
+        The keys are sorted: numbers, bytes, str, tuples, times, UUIDs, and last `NULL`.
 
         Raises
         ------
@@ -52,9 +53,14 @@ class SparseRecoveryDesign(Peeling):
                 "seed was unlucky; sketch the stream again with a larger capacity, which "
                 "TurnstileDistinct can estimate"
             )
+        found.sort(key=lambda survivor: key_order(survivor[1]))
         weights = {key: weight for _, key, weight in found}
-        ordered = (sorted(k for k in weights if type(k) is kind) for kind in (int, bytes, str))
-        return {key: weights[key] for keys in ordered for key in keys}
+        if len(weights) < len(found):
+            raise RecoveryError(
+                "two different keys come back as equal NumPy values, as an aware and a naive time "
+                "beyond the range of datetime can; convert them to one type"
+            )
+        return weights
 
 
 class SparseRecovery(PeelingKernel, SparseRecoveryDesign):
@@ -62,19 +68,21 @@ class SparseRecovery(PeelingKernel, SparseRecoveryDesign):
 
     Any number of keys may pass through, as long as all but `capacity` cancel in the end: the
     difference of two huge tables that nearly agree, say. An answer is complete and exact, or else
-    a `RecoveryError`. With integer keys a large sketch takes about 80 bytes for each unit of
-    capacity. If more keys may survive, `L0Sampler` gives a sample of them and
-    `TurnstileHeavyHitters` the largest.
+    a `RecoveryError`, unless two keys share a fingerprint or a checksum. A row that holds a null is
+    skipped: pass tables through `keep_missing`. With integer keys a large sketch takes about 80
+    bytes for each unit of capacity. If more keys may survive, `L0Sampler` gives a sample of them
+    and `TurnstileHeavyHitters` the largest.
 
     Parameters
     ----------
     capacity
         The most keys that may survive.
     delta
-        The probability of failing although at most `capacity` do.
+        The probability of failing although at most `capacity` do, treating the hash as random.
     max_key_bytes
-        Keys are int64 or uint64 values, and str (as UTF-8) or bytes up to this long. Each 8 bytes
-        after the first 8 add a third to the size.
+        The room for a key. Integers of 64 bits and `NULL` need none, text its length in UTF-8, and
+        a row about 10 bytes for each number. A key that does not fit is refused with the size that
+        would do. Each 8 bytes after the first 8 add a third of the size without them.
     seed
         Sketches merge only if their seeds are equal.
 

@@ -1,4 +1,4 @@
-"""Buckets with a counter for each bit of a key, whose signs spell the key that dominates them."""
+"""Buckets with a counter for each bit of a key, whose signs give the key that dominates them."""
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -6,16 +6,9 @@ from libc.string cimport memcpy, memset
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._native.block cimport Block
 from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport inlined, load64, prefetch, tuned
+from streamsketch._native.machine cimport inlined, prefetch, tuned
 from streamsketch._native.mixing cimport next_word, scramble, start_words, unscramble
-from streamsketch._native.records cimport (
-    BYTES,
-    TEXT,
-    Buffer,
-    close_buffer,
-    fingerprint_record,
-    open_buffer,
-)
+from streamsketch._native.records cimport Buffer, close_buffer, fingerprint_record, open_buffer
 from streamsketch._native.status cimport OK, OVERFLOW, Status
 from streamsketch._native.weights cimport sum_fits
 
@@ -40,9 +33,9 @@ cdef struct Layout:
     int64_t* table
     Py_ssize_t depth
     uint64_t width
-    # 64 for a key's word, then 8 for each byte of its spelling.
+    # 64 for a key's word, then 8 for each of its bytes and for its tag.
     Py_ssize_t lanes
-    # For each kind of key; str and bytes share one.
+    # For each kind of key; all that have bytes share one.
     uint64_t salts[3]
 
 
@@ -86,16 +79,18 @@ cdef inline inlined count_integers(Layout layout, const Block* block) noexcept n
     cdef int64_t* buckets[2][MAX_DEPTH]
     cdef uint64_t state
     cdef Py_ssize_t i, row, line
+    cdef Py_ssize_t now, last
     # The table outgrows the inner caches, so each key's buckets are fetched one key ahead.
     for i in range(block.size + 1):
+        now, last = i % 2, (i + 1) % 2
         if i < block.size:
             state = block.fingerprints[i] ^ layout.salts[0]
-            locate(&layout, &state, buckets[i & 1])
+            locate(&layout, &state, buckets[now])
             for row in range(layout.depth):
-                for line in range(8):
-                    prefetch(buckets[i & 1][row] + LINE * line)
+                for line in range(64 // LINE):
+                    prefetch(buckets[now][row] + LINE * line)
         if i:
-            deposit(buckets[~i & 1], layout.depth, 0, <const uint8_t*>&block.fingerprints[i - 1],
+            deposit(buckets[last], layout.depth, 0, <const uint8_t*>&block.fingerprints[i - 1],
                     8, block.weights[i - 1])
 
 
@@ -106,15 +101,15 @@ cdef inline Py_ssize_t encode(BitCountersKernel sketch, Parts parts, uint64_t fi
     cdef Py_ssize_t j, words = sketch.code.shape[0]
     code[0] = fingerprint
     if parts.kind == UNSIGNED:
-        code[0] = scramble(&sketch.seeds, load64(parts.payload))
+        code[0] = scramble(&sketch.seeds, parts.value)
     cdef uint64_t state = code[0] ^ sketch.layout.salts[min(<int>parts.kind, <int>STRING)]
     locate(&sketch.layout, &state, buckets)
     if parts.kind < STRING:
         return 8
     memset(code + 1, 0, 8 * (words - 1))
-    memcpy(code + 1, parts.payload, parts.size)
-    (<uint8_t*>code)[8 + parts.size] = TEXT if parts.kind == STRING else BYTES
-    # Similar strings must not pull a counter the same way.
+    memcpy(code + 1, parts.body, parts.size)
+    (<uint8_t*>code)[8 + parts.size] = parts.tag
+    # Similar keys must not pull a counter the same way.
     for j in range(1, words):
         code[j] ^= next_word(&state)
     return sketch.layout.lanes >> 3

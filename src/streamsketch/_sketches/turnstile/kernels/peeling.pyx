@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.binary cimport Input, bytes_left, open_input
 from streamsketch._native.block cimport Block
 from streamsketch._native.cpu cimport use_avx2
 from streamsketch._native.int128 cimport (
@@ -19,24 +20,36 @@ from streamsketch._native.int128 cimport (
     times,
     widen,
 )
-from streamsketch._native.machine cimport inlined, leading_zeros, load64, tuned
-from streamsketch._native.mixing cimport (
-    digest,
-    digest_words,
-    next_word,
-    scramble,
-    start_words,
-    unscramble,
+from streamsketch._native.machine cimport inlined, leading_zeros, tuned
+from streamsketch._native.mixing cimport next_word, start_words, unscramble
+from streamsketch._native.records cimport (
+    BYTES,
+    INTEGER,
+    NULL_KEY,
+    TEXT,
+    Buffer,
+    close_buffer,
+    fingerprint_record,
+    key_bytes_needed,
+    open_buffer,
+    put_header,
+    put_unsigned,
+    put_word,
 )
-from streamsketch._native.records cimport BYTES, INTEGER, TEXT, Buffer, close_buffer, open_buffer
 from streamsketch._native.status cimport OK, OVERFLOW, Status
+from streamsketch._native.stored_records cimport decode_record, read_record
 
-from .recoverable cimport BINARY, SIGNED, STRING, UNSIGNED, Parts, fetch_parts
+from .recoverable cimport BINARY, OTHER, SIGNED, STRING, UNSIGNED, Parts, fetch_parts, put_parts
 
 import numpy as np
 
 cdef enum:
     MAX_DEPTH = 8
+    # The depth at the default `delta`, for which the loop over rows is unrolled.
+    USUAL_DEPTH = 4
+    # The two bits for a kind cannot tell of OTHER. Such a key shows as SIGNED with a size, and has
+    # its tag in the top bits of its checksum.
+    TAG_SHIFT = 60
 
 
 cdef struct Layout:
@@ -46,7 +59,7 @@ cdef struct Layout:
     # In a cell: the weight, the checksum, and one for each word of the longest key.
     Py_ssize_t lanes
     # The low bits of a checksum, which hold the key's kind and size.
-    uint64_t header
+    uint64_t header_mask
     uint64_t salt
 
 
@@ -62,7 +75,8 @@ cdef inline inlined locate(const Layout* layout, Py_ssize_t depth, uint64_t fing
                            uint64_t header, Place* place) noexcept nogil:
     cdef uint64_t word = 0, state = fingerprint ^ layout.salt
     cdef Py_ssize_t row
-    place.checksum = (next_word(&state) & ~layout.header) | header
+    cdef uint64_t mask = layout.header_mask | (15ULL << TAG_SHIFT if header >> TAG_SHIFT else 0)
+    place.checksum = (next_word(&state) & ~mask) | header
     place.rank = next_word(&state)
     place.level = min(<Py_ssize_t>leading_zeros(place.rank | 1), layout.levels - 1)
     for row in range(depth):
@@ -104,27 +118,41 @@ cdef inline inlined count_fixed(Layout layout, Py_ssize_t depth, Int128* table, 
 
 
 cdef inline inlined count_integers(Layout layout, Int128* table, const Block* block) noexcept nogil:
-    if layout.depth != 4:
+    if layout.depth != USUAL_DEPTH:
         count_fixed(layout, layout.depth, table, block, False)
     elif block.unit:
-        count_fixed(layout, 4, table, block, True)
+        count_fixed(layout, USUAL_DEPTH, table, block, True)
     else:
-        count_fixed(layout, 4, table, block, False)
+        count_fixed(layout, USUAL_DEPTH, table, block, False)
 
 
 cdef tuned count_avx2(Layout layout, Int128* table, const Block* block) noexcept nogil:
     count_integers(layout, table, block)
 
 
-cdef inline Py_ssize_t spell(Parts parts, uint64_t fingerprint, uint64_t* words) noexcept nogil:
-    """Write a key's words and give their number. An int64 is spelled by its fingerprint."""
+cdef inline uint64_t header_of(Parts parts) noexcept nogil:
+    if parts.kind == OTHER:
+        return 4 * parts.size + (<uint64_t>parts.tag << TAG_SHIFT)
+    return 4 * parts.size + parts.kind
+
+
+cdef inline Py_ssize_t write_words(Parts parts, uint64_t fingerprint,
+                                   uint64_t* words) noexcept nogil:
+    """Write a key's words and give their number. An int64 is held as its fingerprint."""
     cdef Py_ssize_t count = max(<size_t>1, (parts.size + 7) >> 3)
     words[count - 1] = 0
     if parts.kind >= STRING:
-        memcpy(words, parts.payload, parts.size)
+        memcpy(words, parts.body, parts.size)
     else:
-        words[0] = fingerprint if parts.kind == SIGNED else load64(parts.payload)
+        words[0] = fingerprint if parts.kind == SIGNED else parts.value
     return count
+
+
+cdef inline bint is_one_key(const Buffer* record) noexcept nogil:
+    cdef Input data
+    cdef size_t size
+    open_input(&data, record.data, record.size)
+    return read_record(&data, &size, False) != NULL and bytes_left(&data) == 0
 
 
 cdef object integer_of(Int128 value):
@@ -143,7 +171,7 @@ cdef class PeelingKernel(Kernel):
         cdef uint64_t state = start_words(self.seed, self._FAMILY)
         cdef Layout* layout = &self.layout
         layout.levels, layout.depth, layout.width, layout.lanes, _ = self._shape
-        layout.header = self._header_mask
+        layout.header_mask = self._header_mask
         layout.salt = next_word(&state)
         self.table = np.zeros(self._shape, np.uint64).reshape(-1)
         self.words = np.zeros(2 * layout.lanes, np.uint64)
@@ -175,9 +203,8 @@ cdef class PeelingKernel(Kernel):
             if status != OK:
                 block.fault = status
                 break
-            count = spell(parts, block.fingerprints[i], words)
-            locate(&layout, layout.depth, block.fingerprints[i], 4 * parts.size + parts.kind,
-                   &place)
+            count = write_words(parts, block.fingerprints[i], words)
+            locate(&layout, layout.depth, block.fingerprints[i], header_of(parts), &place)
             level = level_at(&layout, <Int128*>&self.table[0], place.level)
             weight = widen(block.weights[i])
             deposit(&layout, layout.depth, level, &place, words, count, weight)
@@ -192,18 +219,35 @@ cdef class PeelingKernel(Kernel):
     cdef bint overflows(self, const Int128* level, const Place* place) noexcept nogil:
         """Does one of these cells hold a single key whose net weight is beyond int64?"""
         cdef const Int128* cell
-        cdef Place found
         cdef Py_ssize_t row
         for row in range(self.layout.depth):
             cell = level + place.cells[row] * self.layout.lanes
-            if not is_narrow(cell[0]) and self.read_cell(cell, &found):
+            if not is_narrow(cell[0]) and self.is_single(cell):
                 return True
         return False
 
-    cdef bint read_cell(self, const Int128* cell, Place* place) noexcept nogil:
-        """Does the cell hold a single key? If so, find its place and its words."""
+    cdef bint is_single(self, const Int128* cell) noexcept nogil:
+        cdef Place place
+        cdef Buffer record
+        open_buffer(&record)
+        cdef bint is_single = self.read_cell(cell, &place, &record)
+        close_buffer(&record)
+        return is_single
+
+    cdef bytes record_in(self, const Int128* cell, Place* place):
+        """`read_cell`, giving the record or None."""
+        cdef Buffer record
+        open_buffer(&record)
+        try:
+            if not self.read_cell(cell, place, &record):
+                return None
+            return (<const char*>record.data)[:record.size]
+        finally:
+            close_buffer(&record)
+
+    cdef bint read_cell(self, const Int128* cell, Place* place, Buffer* record) noexcept nogil:
+        """Does the cell hold a single key? If so, find its place, words and record."""
         cdef uint64_t* checksum = &self.words[self.layout.lanes]
-        cdef uint64_t* words = checksum + 1
         cdef uint64_t header, fingerprint
         cdef Py_ssize_t lane
         cdef Divisor divisor
@@ -216,33 +260,39 @@ cdef class PeelingKernel(Kernel):
             product = times(cell[0], checksum[lane - 1])
             if product.low != cell[lane].low or product.high != cell[lane].high:
                 return False
-        header = checksum[0] & self.layout.header
-        if header == SIGNED:
-            fingerprint = words[0]
-        elif header == UNSIGNED and words[0] >> 63:
-            fingerprint = scramble(&self.seeds, digest_words(&self.seeds, INTEGER, words[0], 0, 9))
-        elif header & 3 >= STRING and 0 < self.max_key_bytes >= <Py_ssize_t>(header >> 2):
-            fingerprint = scramble(&self.seeds, digest(
-                &self.seeds, TEXT if header & 3 == STRING else BYTES, <uint8_t*>words, header >> 2
-            ))
-        else:
+        header = checksum[0] & self.layout.header_mask
+        if header != SIGNED and header & 3 == SIGNED:
+            header |= checksum[0] >> TAG_SHIFT << TAG_SHIFT
+        if not self.rebuild_record(header, checksum + 1, record):
             return False
+        fingerprint = fingerprint_record(&self.seeds, record.data)
         locate(&self.layout, self.layout.depth, fingerprint, header, place)
         return place.checksum == checksum[0]
 
-    cdef object key_found(self, const Place* place):
-        cdef const uint64_t* words = &self.words[self.layout.lanes + 1]
-        cdef uint64_t header = place.checksum & self.layout.header
+    cdef bint rebuild_record(self, uint64_t header, const uint64_t* words,
+                             Buffer* record) noexcept nogil:
+        """False if no key has this header and these words."""
+        cdef size_t size = (header & self.layout.header_mask) >> 2
+        cdef uint8_t tag = header >> TAG_SHIFT
         if header == SIGNED:
-            return unscramble(&self.seeds, words[0])
+            return put_word(record, INTEGER, unscramble(&self.seeds, words[0])) == OK
+        if header == UNSIGNED and words[0] == 0:
+            return put_header(record, NULL_KEY, 0) == OK
         if header == UNSIGNED:
-            return words[0]
-        cdef bytes payload = (<const char*>words)[:header >> 2]
-        return payload if header & 3 == BINARY else payload.decode("utf-8", "surrogatepass")
+            return words[0] >> 63 and put_unsigned(record, words[0]) == OK
+        if header & 3 == STRING or header & 3 == BINARY:
+            tag = TEXT if header & 3 == STRING else BYTES
+        elif tag == TEXT or tag == BYTES:
+            return False
+        return (
+            size <= <size_t>self.max_key_bytes
+            and put_parts(record, tag, <const uint8_t*>words, size) == OK
+            and is_one_key(record)
+            and 0 < key_bytes_needed(record.data) <= <size_t>self.max_key_bytes
+        )
 
     def _is_single(self, const uint64_t[:, ::1] cell):
-        cdef Place place
-        return self.read_cell(<const Int128*>&cell[0, 0], &place)
+        return self.is_single(<const Int128*>&cell[0, 0])
 
     def _peel(self, Py_ssize_t number):
         cdef Layout* layout = &self.layout
@@ -259,17 +309,18 @@ cdef class PeelingKernel(Kernel):
         cdef Place place
         cdef Int128 weight
         cdef list found = []
+        cdef bytes record
         # Each key empties a cell for good, unless the cells were forged.
         while waiting and len(found) < cells:
             waiting -= 1
             index = stack[waiting]
             stacked[index] = False
-            if not self.read_cell(level + index * layout.lanes, &place):
+            record = self.record_in(level + index * layout.lanes, &place)
+            if record is None:
                 continue
             if place.level != number or place.cells[index // layout.width] != index:
                 continue
             weight = level[index * layout.lanes]
-            found.append((place.rank, self.key_found(&place), integer_of(weight)))
             deposit(layout, layout.depth, level, &place, &self.words[layout.lanes + 1],
                     layout.lanes - 2, negated(weight))
             for row in range(layout.depth):
@@ -277,6 +328,7 @@ cdef class PeelingKernel(Kernel):
                     stacked[place.cells[row]] = True
                     stack[waiting] = place.cells[row]
                     waiting += 1
+            found.append((place.rank, decode_record(record, len(record)), integer_of(weight)))
             PyErr_CheckSignals()
         return found, not rest.any()
 

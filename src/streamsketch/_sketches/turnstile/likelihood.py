@@ -10,10 +10,14 @@ from streamsketch._core.tails import bisect, modelled_risk, normal_margin
 
 # The relative standard error is this over the square root of the width.
 SPREAD = math.sqrt(6 * math.log(2)) / math.pi
+# `math.exp` overflows a little above this.
+_LARGEST_EXPONENT = 700
+# The logarithms between which a count is sought, far beyond any that the cells can show.
+_LOG_COUNTS = (-1, 64)
 
 
 def _odds_of_empty(load: float) -> float:
-    return 1 / math.expm1(load) if load < 700 else 0.0
+    return 1 / math.expm1(load) if load < _LARGEST_EXPONENT else 0.0
 
 
 def estimate_count(occupied: Sequence[int], width: int, confidence: float) -> Estimate:
@@ -29,7 +33,7 @@ def estimate_count(occupied: Sequence[int], width: int, confidence: float) -> Es
         count = math.exp(log_count)
         return sum(full * q * _odds_of_empty(count * q) for full, q in levels if full) < empty
 
-    count = math.exp(bisect(is_past, -1, 64))
+    count = math.exp(bisect(is_past, *_LOG_COUNTS))
     information, skew = (
         width * sum(q**power * _odds_of_empty(count * q) for q in chances) for power in (2, 3)
     )
@@ -37,7 +41,8 @@ def estimate_count(occupied: Sequence[int], width: int, confidence: float) -> Es
     spread = math.sqrt(max(1 / information - count, 0)) / count
     count = max(count / (1 + skew / (2 * information**2 * count)), least) if least > 1 else 1
     z = normal_margin(modelled_risk(confidence))
-    factor = math.exp(min(z * spread, 700))
-    # For few keys the error is a whole number of collisions, with a Poisson's long upper tail.
+    factor = math.exp(min(z * spread, _LARGEST_EXPONENT))
+    # For few keys the error is a whole number of collisions, with a Poisson's long upper tail:
+    # this is the Cornish-Fisher term for its skew, (z² - 1) / 6, and a half for being whole.
     upper = math.inf if saturated else count * factor + (z * z + 2) / 6
     return between(count, max(least, count / factor - 0.5), upper, confidence)

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from streamsketch._core.binary import Reader, Writer, require
 
 
-def write_occupied(writer: Writer, cells: NDArray[Any]) -> None:
+def write_cells(writer: Writer, cells: NDArray[Any]) -> None:
     """Write a matrix with a row for each cell: as words if unsigned, else as integers."""
     occupied = cells.any(axis=1)
     writer.raw(np.packbits(occupied, bitorder="little").tobytes())
     (writer.words if cells.dtype.kind == "u" else writer.integers)(cells[occupied])
 
 
-def read_occupied(reader: Reader, count: int, size: int, *, signed: bool) -> NDArray[Any]:
-    """The inverse of `write_occupied`, for `count` cells of `size` numbers."""
+def read_cells(reader: Reader, count: int, size: int, *, signed: bool) -> NDArray[Any]:
+    """The inverse of `write_cells`, for `count` cells of `size` numbers."""
     bitmap = np.frombuffer(reader.raw((count + 7) // 8), np.uint8)
     occupied = np.unpackbits(bitmap, bitorder="little").view(bool)
     require(not occupied[count:].any(), "a cell lies beyond its table")

@@ -1,0 +1,71 @@
+"""The `max_key_bytes` that a batch needs, for the error about a key that does not fit."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport uint64_t
+
+from streamsketch._native.block cimport BLOCK
+from streamsketch._native.mixing cimport Seeds
+from streamsketch._native.records cimport Buffer, close_buffer, key_bytes_needed, open_buffer
+from streamsketch._native.status cimport OK
+
+from .column cimport Column
+from .objects cimport Staged, stage_any
+
+from streamsketch._core.refusals import COLLECTIONS
+
+
+cdef size_t most_for_objects(keys) except? 0:
+    cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
+    cdef uint64_t fingerprint
+    cdef size_t most = 0
+    cdef Staged staged
+    cdef Buffer record
+    open_buffer(&record)
+    try:
+        for key in keys:
+            record.size = 0
+            try:
+                if stage_any(key, &seeds, &fingerprint, &staged, &record) == OK:
+                    most = max(most, key_bytes_needed(record.data))
+            except (TypeError, ValueError):
+                # No size would help this one, which gets an error of its own in its turn.
+                pass
+            PyErr_CheckSignals()
+    finally:
+        close_buffer(&record)
+    return most
+
+
+cdef size_t most_for_rows(Column column, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef size_t most = 0
+    cdef Py_ssize_t row
+    cdef Buffer record
+    open_buffer(&record)
+    for row in range(start, stop):
+        record.size = 0
+        if column.encode(row, &record) == OK:
+            most = max(most, key_bytes_needed(record.data))
+    close_buffer(&record)
+    return most
+
+
+def suggest_for_column(error, Column column not None):
+    cdef Py_ssize_t start, stop
+    cdef size_t most = 0
+    for start in range(0, column.length, BLOCK):
+        stop = min(column.length, start + BLOCK)
+        if column.holds_objects:
+            most = max(most, most_for_objects(column.values(start, stop)))
+        else:
+            with nogil:
+                most = max(most, most_for_rows(column, start, stop))
+        PyErr_CheckSignals()
+    error.suggest(most, for_batch=True)
+
+
+def suggest_for_iterable(error, keys, size_t needed):
+    """`needed` is for the key that was refused, which is all that is known of a generator."""
+    if type(keys) in COLLECTIONS:
+        error.suggest(most_for_objects(keys), for_batch=True)
+    else:
+        error.suggest(needed, for_batch=False)
