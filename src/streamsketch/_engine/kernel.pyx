@@ -33,10 +33,13 @@ from .bookkeeping cimport fitting, hold_one, is_clean, mass_of, screen, set_weig
 from .cursor cimport Cursor, Rows, open_cursor
 from .lookup cimport SLICE, Lookup
 
+import numpy as np
+
 from . import feeding
 from streamsketch._core import refusals
 from streamsketch._readers.columns import key_sizes
 from streamsketch._readers.columns.listed_columns import ListedKeys
+from streamsketch._readers.columns.short_arrays import open_short_array
 
 cdef enum:
     # Rows of a column that are made into a list at once: enough to hide the cost of a call.
@@ -49,6 +52,7 @@ cdef double REAL_MASS_LIMIT = 1e300
 cdef double WHOLE_MASS_LIMIT = 4e18
 
 cdef object ONE = 1
+cdef object NDARRAY = np.ndarray
 cdef Weight WHOLE_ONES[BLOCK]
 cdef Weight REAL_ONES[BLOCK]
 cdef Py_ssize_t slot
@@ -88,6 +92,32 @@ cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:
     if kernel.has_total:
         kernel.mass += 1
         kernel.total.whole += 1
+    return True
+
+
+cdef bint update_short(Kernel kernel, array) except -1:
+    """Count an array of at most one block, if nothing can stop that half way. Else False."""
+    if array.size > kernel.rows_per_block():
+        return False
+    opened = open_short_array(array)
+    if opened is None:
+        return False
+    cdef Py_ssize_t rows = len(array)
+    cdef Column column = None if type(opened) is list else kernel._key_column(opened)
+    if column is not None and (column.fallible or kernel._runs_python(column)):
+        return False
+    if kernel.max_key_bytes >= 0 and (column is None or not column.all_int64):
+        return False
+    kernel.lock.acquire()
+    try:
+        if not kernel._has_room(rows):
+            return False
+        if column is None:
+            kernel._drain(opened, None, 0, 0)
+        else:
+            kernel._feed(column, 0, rows, None, 0, 0, False)
+    finally:
+        kernel.lock.release()
     return True
 
 
@@ -212,7 +242,12 @@ cdef class Kernel(Lookup):
         return fault
 
     def add(self, key, weight=1):
-        """Count one key `weight` times. A missing key is skipped; an error changes nothing."""
+        """Count one key `weight` times.
+
+        A missing key, or a tuple that holds one, is skipped; `NULL` is a key that can stand for it.
+        An error changes nothing. To count many keys use `update`, which is far faster, and to add
+        another sketch use `merge`.
+        """
         if weight is not ONE or not add_plain(self, <PyObject*>key):
             self.add_any(key, weight)
 
@@ -265,13 +300,28 @@ cdef class Kernel(Lookup):
         return 0
 
     def update(self, keys, weights=None, *, workers=1):
-        """Count many keys: an iterable, a mapping of keys to weights, an array, column or table.
+        """Count many keys.
 
-        `workers` threads share a long array or column, and -1 means every core; the result does
-        not depend on it. An error changes nothing, except that an iterable or a stream of batches
-        has been counted up to the bad key or batch.
+        An error changes nothing, except that an iterable or a stream of batches has been counted up
+        to the bad key or batch.
+
+        Parameters
+        ----------
+        keys
+            An iterable, a mapping of keys to weights, an array, a column, or a table, whose rows
+            are counted as tuples. Missing keys are skipped, and so are rows that hold one, unless
+            the container is passed through `keep_missing`.
+        weights
+            With a table, ``weights="name"`` has that column weigh the rest. Otherwise a weight for
+            each key, in the same order. By default each key counts once.
+        workers
+            The threads that share a long array or column, or -1 for every core. The result does not
+            depend on it, but for the rounding of real counters.
         """
         self.idle_lock()
+        if type(keys) is NDARRAY and weights is None and workers is ONE:
+            if update_short(self, keys):
+                return
         feeding.update(self, keys, weights, workers)
 
     def _drain(self, keys, weights, Py_ssize_t first_weight, Py_ssize_t position):

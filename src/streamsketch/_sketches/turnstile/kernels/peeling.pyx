@@ -274,6 +274,10 @@ cdef class PeelingKernel(Kernel):
         """False if no key has this header and these words."""
         cdef size_t size = (header & self.layout.header_mask) >> 2
         cdef uint8_t tag = header >> TAG_SHIFT
+        cdef size_t i, used = 8 if header == SIGNED or header == UNSIGNED else size
+        for i in range(used, 8 * <size_t>(self.layout.lanes - 2)):
+            if (<const uint8_t*>words)[i]:
+                return False
         if header == SIGNED:
             return put_word(record, INTEGER, unscramble(&self.seeds, words[0])) == OK
         if header == UNSIGNED and words[0] == 0:
