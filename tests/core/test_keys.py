@@ -234,3 +234,19 @@ def test_only_a_masked_array_has_a_mask():
         mask = np.ones(2, bool)
 
     assert IDENTITY.many(np.arange(8).view(Image)).tolist() == IDENTITY.many(range(8)).tolist()
+
+
+@pytest.mark.parametrize("micros", [2**63 - 1, 1 - 2**63])
+def test_the_infinite_times_of_databases_can_be_printed_and_looked_up(micros):
+    pa = pytest.importorskip("pyarrow")
+    pytest.importorskip("pandas")
+    sketch = ss.MisraGries(2)
+    sketch.update(pa.array([micros], pa.timestamp("us", "UTC")))
+    ((key, _),) = sketch.most_common()
+    assert ("294247-01-10" if micros > 0 else "-290308-12-21") in repr(key)
+    assert sketch[key] == 1
+
+
+def test_a_sketch_is_no_key():
+    with pytest.raises(TypeError, match=r"a CountMin as a key.*merge"):
+        ss.CountMin().add(ss.CountMin())

@@ -37,7 +37,7 @@ import numpy as np
 
 from . import feeding
 from streamsketch._core import refusals
-from streamsketch._readers.columns import key_sizes
+from streamsketch._readers.columns.key_sizes import most_key_bytes
 from streamsketch._readers.columns.listed_columns import ListedKeys
 from streamsketch._readers.columns.short_arrays import open_short_array
 
@@ -97,9 +97,7 @@ cdef inline bint add_plain(Kernel kernel, PyObject* key) noexcept:
 
 cdef bint update_short(Kernel kernel, array) except -1:
     """Count an array of at most one block, if nothing can stop that half way. Else False."""
-    if array.size > kernel.rows_per_block():
-        return False
-    opened = open_short_array(array)
+    opened = open_short_array(array, kernel.rows_per_block())
     if opened is None:
         return False
     cdef Py_ssize_t rows = len(array)
@@ -107,7 +105,8 @@ cdef bint update_short(Kernel kernel, array) except -1:
     if column is not None and (column.fallible or kernel._runs_python(column)):
         return False
     if kernel.max_key_bytes >= 0 and (column is None or not column.all_int64):
-        return False
+        if most_key_bytes(opened) > kernel.max_key_bytes:
+            return False
     kernel.lock.acquire()
     try:
         if not kernel._has_room(rows):
@@ -130,7 +129,7 @@ cdef int drain_objects(Kernel kernel, Column keys, Py_ssize_t start, Py_ssize_t 
             objects = keys.values(row, min(stop, row + LISTED_ROWS))
             kernel._drain(objects, weights, first_weight + row - start, position + row - start)
     except refusals.UnrecoverableKeyError as error:
-        key_sizes.suggest_for_column(error, keys)
+        error.suggest(most_key_bytes(keys), for_batch=True)
         raise
     return 0
 
@@ -377,9 +376,11 @@ cdef class Kernel(Lookup):
                 row = cursor.start + count
                 bad = cursor.last_weight if column is None else column.value(first_weight + row)
                 error = refusals.refusal(self, fault, bad, position + row)
-                if fault == KEY_NOT_RECOVERABLE:
+                if fault == KEY_NOT_RECOVERABLE and type(keys) in refusals.COLLECTIONS:
+                    error.suggest(most_key_bytes(keys), for_batch=True)
+                elif fault == KEY_NOT_RECOVERABLE:
                     needed = staged_bytes_needed(&cursor.stage.keys[count], &cursor.stage.arena)
-                    key_sizes.suggest_for_iterable(error, keys, needed)
+                    error.suggest(needed, for_batch=False)
                 raise error
             if cursor.error is not None:
                 raise cursor.take_error()
@@ -426,7 +427,7 @@ cdef class Kernel(Lookup):
             bad = weights.value(first_weight + row - start) if weighted else None
             error = refusals.refusal(self, fault, bad, position + row - start)
             if fault == KEY_NOT_RECOVERABLE:
-                key_sizes.suggest_for_column(error, keys)
+                error.suggest(most_key_bytes(keys), for_batch=True)
             raise error
         return mass
 

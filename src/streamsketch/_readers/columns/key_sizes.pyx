@@ -1,4 +1,4 @@
-"""The `max_key_bytes` that a batch needs, for the error about a key that does not fit."""
+"""The `max_key_bytes` that a batch needs."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uint64_t
@@ -10,8 +10,6 @@ from streamsketch._native.status cimport OK
 
 from .column cimport Column
 from .objects cimport Staged, stage_any
-
-from streamsketch._core.refusals import COLLECTIONS
 
 
 cdef size_t most_for_objects(keys) except? 0:
@@ -49,7 +47,11 @@ cdef size_t most_for_rows(Column column, Py_ssize_t start, Py_ssize_t stop) noex
     return most
 
 
-def suggest_for_column(error, Column column not None):
+def most_key_bytes(keys):
+    """The least `max_key_bytes` that holds all of a column, or of a collection of objects."""
+    if not isinstance(keys, Column):
+        return most_for_objects(keys)
+    cdef Column column = keys
     cdef Py_ssize_t start, stop
     cdef size_t most = 0
     for start in range(0, column.length, BLOCK):
@@ -60,12 +62,4 @@ def suggest_for_column(error, Column column not None):
             with nogil:
                 most = max(most, most_for_rows(column, start, stop))
         PyErr_CheckSignals()
-    error.suggest(most, for_batch=True)
-
-
-def suggest_for_iterable(error, keys, size_t needed):
-    """`needed` is for the key that was refused, which is all that is known of a generator."""
-    if type(keys) in COLLECTIONS:
-        error.suggest(most_for_objects(keys), for_batch=True)
-    else:
-        error.suggest(needed, for_batch=False)
+    return most

@@ -1,50 +1,68 @@
 """Opening a NumPy array of a few keys, for which the usual way costs more than counting them."""
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport uintptr_t
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from libc.stdint cimport uint8_t
 
-from .number_columns import NumberColumn
+from .number_columns cimport NumberColumn
+
+import datetime
 
 cdef enum:
-    # A list is slower for each key than a column, and loses from about here on.
+    # A list is slower for each key than a column, which makes up for opening one about here.
     MOST_LISTED = 128
     # That many keys of this length are too few bytes for a cursor to split into blocks.
     LONGEST_LISTED = 1024
 
+cdef tuple NAIVE_TIMES = (datetime.date, datetime.datetime)
 
-cdef object number_column(array, str kind):
+
+cdef NumberColumn number_column(array, Py_UCS4 kind):
+    # The constructor alone would take as long as counting ten keys.
+    cdef NumberColumn column = NumberColumn.__new__(NumberColumn)
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
-    try:
-        if view.itemsize > sizeof(double):
-            return None
-        address = <uintptr_t>view.buf
-        return NumberColumn(array, address, view.shape[0], view.strides[0], view.itemsize, kind)
-    finally:
-        PyBuffer_Release(&view)
+    column.owner = array
+    column.data = <const uint8_t*>view.buf
+    column.length, column.stride, column.width = view.shape[0], view.strides[0], view.itemsize
+    PyBuffer_Release(&view)
+    column.kind = <char>kind
+    column.all_int64 = kind in "bi" or (kind == "u" and column.width < 8)
+    return column if column.width <= 8 else None
 
 
-cdef object listed_text(array):
+cdef bint is_plain(key) except -1:
+    cdef int overflow = 0
+    if type(key) is int:
+        PyLong_AsLongLongAndOverflow(key, &overflow)
+        return not overflow
+    return (type(key) is str or type(key) is bytes) and len(key) <= LONGEST_LISTED
+
+
+cdef list listed_keys(array, bint holds_times):
     cdef list keys = array.tolist()
-    if not keys or type(keys[0]) not in (str, bytes):
-        return None
     for key in keys:
-        if type(key) is not type(keys[0]) or len(key) > LONGEST_LISTED:
+        if type(key) is not type(keys[0]):
+            return None
+        # NumPy lists a time that `datetime` cannot hold as an int.
+        if not (type(key) in NAIVE_TIMES if holds_times else is_plain(key)):
             return None
     return keys
 
 
-def open_short_array(array):
-    """A column of plain numbers, a list of only str or only bytes, or else None.
+def open_short_array(array, Py_ssize_t most):
+    """Up to `most` keys as a column of numbers or a list of one plain type; or else None.
 
     Either way a sketch without a limit on its keys takes them all, or refuses the first.
     """
+    if array.ndim != 1 or len(array) > most:
+        return None
     dtype = array.dtype
-    cdef str kind = dtype.kind
-    if array.ndim != 1 or not dtype.isnative:
+    cdef Py_UCS4 kind = dtype.kind
+    if not dtype.isnative:
         return None
     if kind in "iufb":
         return number_column(array, kind)
-    if kind in "USOT" and len(array) <= MOST_LISTED:
-        return listed_text(array)
+    if kind in "USOTM" and len(array) <= MOST_LISTED:
+        return listed_keys(array, kind == "M")
     return None
