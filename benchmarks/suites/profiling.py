@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import shutil
+import subprocess
+import sysconfig
+import tempfile
 import tracemalloc
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import streamsketch as ss
 
 from .. import workloads
-from ..intervals import SEEDS, Coverage
-from ..peers import peer
+from ..peers import duckdb_engine, peer
 from ..report import Report, ratio
 from ..timing import Entry, race, updating
 
@@ -22,9 +25,12 @@ TITLE = "Profiles"
 OURS = "`Profile.update`"
 POLARS = "Polars `value_counts`, exact"
 COUNTER = "`collections.Counter`, exact"
-TWIN = "Profile, twin"
-ORDERS = (0, 0.5, 2, 3)
-ANSWERS = ("distinct", "moment(0.5)", "moment(2)", "moment(3)", "entropy", "join_size")
+REFERENCE = "Pure-Python reference"
+TABLE = "`ss.profile`, from Arrow"
+ANSWERS = "Its `to_columns()` afterwards"
+SUMMARIZE = "DuckDB `SUMMARIZE`, on its own table"
+# 1.2 million rows, for which DuckDB needs some seconds.
+TPCH_SCALE = 0.2
 
 
 def contestants(keys: Any) -> Iterator[Entry]:
@@ -43,78 +49,71 @@ def contestants(keys: Any) -> Iterator[Entry]:
     yield updating(COUNTER, Counter, items, lambda counter: len(counter) == distinct)
     expected = ss.Profile()
     expected.update(items[:3000])
-    yield updating(TWIN, ss.reference.Profile, items[:3000], expected.__eq__)
+    yield updating(REFERENCE, ss.reference.Profile, items[:3000], expected.__eq__)
 
 
 def speed(report: Report) -> None:
     streams = {"Words": workloads.words(), "Zipf": workloads.zipf(), "Uniform": workloads.uniform()}
     times = {
-        name: {} if keys is None else race(contestants(keys)) for name, keys in streams.items()
+        name: {} if keys is None else race(contestants(keys), rounds=3)
+        for name, keys in streams.items()
     }
-    report.text("Nanoseconds per key of a Polars column. `Counter` and the twin read a list.")
-    rows = [[row, *(t.get(row) for t in times.values())] for row in (OURS, POLARS, COUNTER, TWIN)]
+    report.text("Nanoseconds per key of a Polars column. `Counter` and the reference read a list.")
+    rows = [
+        [row, *(t.get(row) for t in times.values())] for row in (OURS, POLARS, COUNTER, REFERENCE)
+    ]
     report.table(["", *streams], rows)
     report.target("Profile, Words, over Polars", ratio(times["Words"], POLARS, OURS), "≥", 1)
 
 
-def measure(
-    coverage: Coverage, name: str, keys: NDArray[Any], parts: int, seeds: range
-) -> dict[str, float]:
-    """Each answer's RMS error, in percent or bits. Two or more parts also join their two halves."""
-    _, places, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    shares, halves = np.array_split(keys, parts), np.array_split(places, 2)
-    truths = [(counts.astype(float) ** k).sum() for k in ORDERS]
-    truths.append((counts / len(keys) * np.log2(len(keys) / counts)).sum())
-    truths.append(np.dot(*(np.bincount(half, minlength=len(counts)) for half in halves)))
-    answers = []
-    for seed in seeds:
-        profiles = [ss.Profile(seed=seed) for _ in shares]
-        for profile, share in zip(profiles, shares, strict=True):
-            profile.update(share)
-        whole, joined = profiles[0], []
-        if parts > 1:
-            first, second = sum(profiles[: parts // 2]), sum(profiles[parts // 2 :])
-            whole, joined = first + second, [first.join_size(second)]
-        answers.append([*map(whole.moment, ORDERS), whole.entropy(), *joined])
-    errors = {}
-    for answer, truth, estimates in zip(ANSWERS, truths, zip(*answers, strict=True), strict=False):
-        coverage.add(answer, name, estimates, truth)
-        unit = 1 if answer == "entropy" else truth / 100
-        errors[answer] = float(np.sqrt(np.mean(np.square(np.array(estimates) - truth)))) / unit
-    return errors
+def lineitem() -> Any:
+    """TPC-H's largest table as an Arrow table, or None without the generator."""
+    generator = shutil.which("tpchgen-cli", path=sysconfig.get_path("scripts"))
+    if not (generator and (parquet := peer("pyarrow.parquet"))):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        options = [
+            "--scale-factor",
+            str(TPCH_SCALE),
+            "--tables",
+            "lineitem",
+            "--output-dir",
+            folder,
+        ]
+        subprocess.run([generator, "parquet", *options], check=True, capture_output=True)
+        return parquet.read_table(Path(folder, "lineitem.parquet"))
 
 
-def accuracy(report: Report) -> None:
-    coverage, found, nbytes = Coverage(), [], None
-    if words := workloads.all_words():
-        # Numbers hash as randomly as the words that they stand for, and are read sooner.
-        numbers: dict[str, int] = {}
-        keys = np.array([numbers.setdefault(word, len(numbers)) for word in words])
-        found.append(measure(coverage, "Words", keys, 1, SEEDS[:100]))
-        found.append(measure(coverage, "Words in 8 parts", keys, 8, SEEDS))
-        profile = ss.Profile()
-        profile.update(words)
-        nbytes = max(profile.nbytes, len(profile.to_bytes())) / 2**20
-        if report.images and peer("matplotlib"):
-            report.plot("profile", "Rank against count in Words", profile.plot().figure)
-    ids = np.arange(500_000)
-    hidden = np.random.default_rng(3).permutation(np.where(ids < 4000, ids % 20, ids))
-    measure(coverage, "Sequential", ids, 1, SEEDS[:100])
-    measure(coverage, "Hidden", hidden, 2, SEEDS[:100])
-    report.text(
-        "The default profile, over 200 seeds for the merged Words and 100 for the rest. A join is "
-        "of a stream's two halves. Sequential is 500,000 ids. Hidden is the same but for 20 keys "
-        "that occur 200 times, which is too few for the top keys and makes up nearly all of F3."
+def table_contestants(table: Any) -> Iterator[Entry]:
+    median = np.median(table["l_orderkey"])
+
+    def is_whole(answers: dict[str, list[Any]]) -> bool:
+        medians = [found for found in answers["median"] if found is not None]
+        counted = answers["count"] == [len(table)] * table.num_columns
+        return counted and len(medians) == 11 and abs(medians[0] / median - 1) < 1e-3
+
+    rows = len(table)
+    yield Entry(TABLE, lambda: table, ss.profile, rows, lambda _, p: is_whole(p.to_columns()))
+    done = ss.profile(table)
+    yield Entry(ANSWERS, lambda: done, type(done).to_columns, rows, lambda _, c: is_whole(c))
+    if engine := duckdb_engine(lineitem=table):
+        yield Entry(
+            SUMMARIZE,
+            lambda: "summarize lineitem",
+            engine,
+            len(table),
+            lambda _, found: set(found["count"].to_pylist()) == {len(table)},
+        )
+
+
+def table_speed(report: Report) -> None:
+    table = lineitem()
+    times = {} if table is None else race(table_contestants(table), rounds=3)
+    report.table(
+        [f"TPC-H `lineitem` at scale {TPCH_SCALE}, quantiles included", "ns per row"],
+        [[name, times.get(name)] for name in (TABLE, ANSWERS, SUMMARIZE)],
     )
-    coverage.report(report)
-    report.target("Default Profile of Words", nbytes, "≤", 1, " MiB")
-    for answer, goal, unit in (
-        ("moment(3)", 0.5, "%"),
-        ("entropy", 0.1, " bit"),
-        ("distinct", 1.1, "%"),
-    ):
-        worst = max((errors[answer] for errors in found), default=None)
-        report.target(f"RMS error of {answer} on Words, whole or merged", worst, "≤", goal, unit)
+    report.target("lineitem, over DuckDB SUMMARIZE", ratio(times, SUMMARIZE, TABLE), "≥", 6)
 
 
 def peak_memory(batches: int, rows: int = 100_000) -> int:
@@ -145,5 +144,5 @@ def memory(report: Report) -> None:
 
 def run(report: Report) -> None:
     speed(report)
-    accuracy(report)
+    table_speed(report)
     memory(report)

@@ -8,6 +8,7 @@ from .status cimport Status
 cdef enum:
     # 10**22 is the last power of ten that a double holds exactly.
     MOST_EXACT_DIGITS = 22
+    SECONDS_A_DAY = 86400
 
 
 # A valid record as `Column.measure_rows` gives it.

@@ -23,7 +23,6 @@ from .status cimport MISSING, NO_MEMORY, NOT_AN_AMOUNT, OK, Status
 
 cdef enum:
     BILLION = 1000000000
-    SECONDS_A_DAY = 86400
     # Fewer seconds than this are fewer than 2**53 nanoseconds.
     SHORT_SECONDS = 1 << 23
     # A record's integer has no spare bytes, so one with more than these is beyond 2**1024.

@@ -18,7 +18,7 @@ def ordinal(value):
 
 
 def stored(**changes):
-    """By default 4, 4.25, 4.5, 4.75, 5.5 and 8 at capacity 4: bins of width 1 that end at 4 to 8."""
+    """By default 4, 4.25, 4.5, 4.75, 5.5 and 8 at capacity 4, in bins that end at 4, 5, 6, 8."""
     fields = {
         "capacity": 4,
         "total": 6,

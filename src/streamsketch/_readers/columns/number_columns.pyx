@@ -16,9 +16,15 @@ from libc.stdint cimport (
 )
 from libc.string cimport memcpy
 
-from streamsketch._native.amounts cimport is_exact_double, seconds_of_days, seconds_of_time
+from streamsketch._native.amounts cimport (
+    SECONDS_A_DAY,
+    is_exact_double,
+    seconds_of_days,
+    seconds_of_time,
+)
 from streamsketch._native.block cimport BLOCK, Weight
-from streamsketch._native.machine cimport load64, multiply_wide, prefetch, store64
+from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.machine cimport load64, multiply_wide, prefetch, store64, tuned
 from streamsketch._native.mixing cimport Seeds, digest, digest_words
 from streamsketch._native.records cimport (
     DATE,
@@ -40,6 +46,11 @@ from streamsketch._native.status cimport KEY_OUT_OF_RANGE, MISSING, OK, Status
 from streamsketch._native.weights cimport weigh_double, weigh_signed, weigh_unsigned
 
 from .column cimport Column
+
+cdef enum:
+    # In doubles: eight cache lines, which can all be on their way at once; and a page.
+    COPIED_AT_ONCE = 64
+    READ_AHEAD = 512
 
 cdef uint64_t ATTOSECONDS_A_SECOND = 10**18
 cdef uint64_t INFINITY_BITS = 0x7FF0000000000000
@@ -84,24 +95,37 @@ cdef inline double from_half(uint64_t bits) noexcept nogil:
     return -value if bits >> 15 else value
 
 
-cdef inline void copy_doubles(const uint8_t* data, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t line
-    for line in range(0, count - 7, 8):
-        # The next block then arrives while the kernel works. A prefetch cannot fault.
-        prefetch(<void*>(<uintptr_t>data + 8 * (line + count)))
-        memcpy(out + line, data + 8 * line, 64)
-    memcpy(out + count // 8 * 8, data + count // 8 * 64, count % 8 * 8)
-
-
-cdef inline void mark_nans(const double* values, Py_ssize_t count, uint8_t* status) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef uint64_t borrows = 0
-    # Only a NaN has more bits than infinity. Compilers vectorise this, and not a comparison.
-    for i in range(count):
-        borrows |= INFINITY_BITS - (load64(&values[i]) & INT64_MAX)
+cdef inline void copy_loop(const uint8_t* data, Py_ssize_t count, double* out,
+                           uint8_t* status) noexcept nogil:
+    cdef Py_ssize_t i, start = 0
+    cdef uint64_t word, borrows = 0
+    while start < count:
+        # Hardware stops reading ahead at the end of a page. A prefetch cannot fault.
+        for i in range(start, start + COPIED_AT_ONCE, 8):
+            prefetch(<void*>(<uintptr_t>data + 8 * (i + READ_AHEAD)))
+        for i in range(start, min(start + COPIED_AT_ONCE, count)):
+            word = load64(data + 8 * i)
+            store64(&out[i], word)
+            # Only a NaN has more bits than infinity. Compilers vectorise this, not a comparison.
+            borrows |= INFINITY_BITS - (word & INT64_MAX)
+        start += COPIED_AT_ONCE
     if borrows >> 63:
         for i in range(count):
-            status[i] = MISSING if values[i] != values[i] else OK
+            status[i] = MISSING if out[i] != out[i] else OK
+
+
+cdef tuned copy_avx2(const uint8_t* data, Py_ssize_t count, double* out,
+                     uint8_t* status) noexcept nogil:
+    copy_loop(data, count, out, status)
+
+
+cdef void copy_doubles(const void* data, Py_ssize_t count, double* out,
+                       uint8_t* status) noexcept nogil:
+    """NaN is missing."""
+    if use_avx2:
+        copy_avx2(<const uint8_t*>data, count, out, status)
+    else:
+        copy_loop(<const uint8_t*>data, count, out, status)
 
 
 cdef uint64_t digest_double(const Seeds* seeds, double value) noexcept nogil:
@@ -220,13 +244,11 @@ cdef class NumberColumn(StridedColumn):
         cdef Py_ssize_t i
         cdef uint64_t words[BLOCK]
         if self.kind == b"f" and self.width == 8 and self.stride == 8 and not self.swapped:
-            copy_doubles(self.data + 8 * start, count, out)
-            mark_nans(out, count, status)
+            copy_doubles(self.data + 8 * start, count, out, status)
             return
         self.widen(start, count, words)
         if self.kind == b"f":
-            memcpy(out, words, 8 * count)
-            mark_nans(out, count, status)
+            copy_doubles(words, count, out, status)
         elif self.all_int64:
             for i in range(count):
                 out[i] = <double><int64_t>words[i]
@@ -345,11 +367,15 @@ cdef class TimeColumn(Column):
         cdef int64_t whole = 0
         cdef uint64_t rest = 0, scale = ATTOSECONDS_A_SECOND // self.divisor
         cdef bint is_date = self.tag == DATE
+        cdef bint in_days = is_date and self.multiple == self.divisor == 1
         cdef bint divides = not is_date and self.multiple == 1
+        cdef double divisor = self.divisor
         self.ticks.widen(start, count, <uint64_t*>ticks)
         for i in range(count):
-            if divides and is_exact_double(ticks[i]):
-                out[i] = <double>ticks[i] / <double>self.divisor
+            if in_days and is_exact_double(ticks[i]):
+                out[i] = <double>ticks[i] * <double>SECONDS_A_DAY
+            elif divides and is_exact_double(ticks[i]):
+                out[i] = <double>ticks[i] / divisor
             else:
                 status[i] = self.split(ticks[i], &whole, &rest)
                 out[i] = seconds_of_days(whole) if is_date else seconds_of_time(whole, rest * scale)

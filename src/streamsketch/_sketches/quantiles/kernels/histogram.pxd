@@ -21,9 +21,14 @@ cdef extern from *:
 
 cdef enum:
     LEAST_ROOM = 4
+    # 16 KiB of index, which is half of a first-level cache.
+    AMPLE_SLOTS = 4096
     # A number that finds no free slot in this many gets a second bin, so no input can make the
     # search long. In an index two-fifths full that is the fate of one number in 1,500.
     MOST_PROBES = 8
+    # Bins are looked up this many at a time and then counted, so that a look-up does not wait to
+    # learn where the count before it goes. More would not fit in registers.
+    BATCH = 4
 
 
 cdef struct Histogram:
@@ -122,27 +127,38 @@ cdef inline bint tally(Histogram* histogram, int64_t number, int64_t count) noex
 
 cdef inline size_t tally_easy(Histogram* histogram, const int64_t* numbers, const int64_t* weights,
                               size_t start, size_t stop) noexcept nogil:
-    """Count up to the first number whose bin is not at its first slot, and give its place."""
+    """Count whole batches while each number's bin is at its first slot. Gives where it stopped."""
     cdef Bin* bins = histogram.bins
     cdef const uint32_t* index = histogram.index
     cdef int unused_bits = 64 - histogram.index_bits
-    cdef Bin* found
-    while start < stop:
-        found = &bins[index[<uint64_t>numbers[start] * GOLDEN >> unused_bits]]
-        if found.number != numbers[start]:
+    cdef Bin* found[BATCH]
+    cdef int64_t differing
+    cdef size_t i
+    while start + BATCH <= stop:
+        differing = 0
+        for i in range(BATCH):
+            found[i] = &bins[index[<uint64_t>numbers[start + i] * GOLDEN >> unused_bits]]
+            differing |= found[i].number ^ numbers[start + i]
+        if differing:
             break
-        found.count += 1 if weights == NULL else weights[start]
-        start += 1
+        for i in range(BATCH):
+            found[i].count += 1 if weights == NULL else weights[start + i]
+        start += BATCH
     return start
 
 
 cdef inline size_t tally_all(Histogram* histogram, const int64_t* numbers, const int64_t* weights,
                              size_t size) noexcept nogil:
     """Gives how many there was room for. NULL weights are all 1."""
-    cdef size_t done = tally_easy(histogram, numbers, weights, 0, size)
-    while done < size and tally(histogram, numbers[done], 1 if weights == NULL else weights[done]):
-        done = tally_easy(histogram, numbers, weights, done + 1, size)
-    return done
+    cdef size_t i, stop, done = 0
+    while done < size:
+        done = tally_easy(histogram, numbers, weights, done, size)
+        stop = min(done + BATCH, size)
+        for i in range(done, stop):
+            if not tally(histogram, numbers[i], 1 if weights == NULL else weights[i]):
+                return i
+        done = stop
+    return size
 
 
 cdef inline void drop_index(Histogram* histogram) noexcept nogil:
@@ -159,9 +175,12 @@ cdef inline void fill_index(Histogram* histogram) noexcept nogil:
 
 
 cdef inline bint build_index(Histogram* histogram) noexcept nogil:
-    # Up to two-fifths full, no two numbers of a run share a slot.
+    # Up to two-fifths full, no two numbers of a run share a slot. A few scattered numbers get far
+    # more slots, since one that shares its slot slows a large part of the stream.
+    cdef uint64_t room = histogram.room
+    cdef uint64_t slots = max(5 * room // 2, min(room * room // 2, AMPLE_SLOTS))
     histogram.index_bits = 1
-    while 2ULL << histogram.index_bits < 5ULL * histogram.room:
+    while 1ULL << histogram.index_bits < slots:
         histogram.index_bits += 1
     histogram.index = <uint32_t*>allocate_zeros(1ULL << histogram.index_bits, sizeof(uint32_t))
     if histogram.index == NULL:
