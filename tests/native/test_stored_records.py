@@ -10,16 +10,16 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from streamsketch import CorruptSketchError
+from streamsketch import NULL, CorruptSketchError
 from streamsketch._core import records
 from streamsketch._core.binary import Reader
-from streamsketch._native.stored_records import decode_records, read_records
+from streamsketch._native.stored_records import read_values
 
 ITEMS = [
     *(0, -1, 2**63 - 1, -(2**63), 2**63, -(2**63) - 1, 2**71, -(2**71), 10**40),
     *(0.5, -1e-320, 2.0**52 - 0.5, float("inf"), float("nan"), None),
     *("", "plain", "\x7f\x80\u07ff\u0800", "\uffff\U00010000", "\U0010ffff", "\ud83d\ude00"),
-    *("long" * 40, b"", b"\xff\x00", uuid.UUID(int=7)),
+    *("long" * 40, b"", b"\xff\x00", uuid.UUID(int=7), NULL, (NULL, 1)),
     *map(Decimal, ["19.99", "-0.05", "0.15", "1e-27", "5e-28", "1e-400", "1" * 30 + ".1"]),
     *(datetime.date.min, datetime.date.max, datetime.date(1969, 12, 31), np.datetime64(10**9, "D")),
     *(datetime.datetime.min, datetime.datetime.max, datetime.datetime(1969, 12, 31, 1, 2, 3, 4)),
@@ -33,18 +33,15 @@ VALID = [records.encode_item(item) for item in ITEMS]
 def outcome(read, data):
     reader = Reader(data)
     try:
-        return read(reader), reader.position
+        return pickle.dumps(read(reader)), reader.position
     except CorruptSketchError:
         return None
 
 
 def agreed(data, item):
     """Whether both readers take the record. They must also decode it alike."""
-    expected = outcome(lambda reader: [records.read_record(reader, item=item)], data)
-    assert outcome(lambda reader: read_records(reader, 1, item), data) == expected, data
-    if expected:
-        (record,), _ = expected
-        assert pickle.dumps(decode_records([record])[0]) == pickle.dumps(records.decode(record))
+    expected = outcome(lambda reader: records.decode(records.read_record(reader, item=item)), data)
+    assert outcome(lambda reader: read_values(reader, 1, item)[0], data) == expected, data
     return expected is not None
 
 
@@ -57,7 +54,7 @@ def test_every_type_is_read_and_a_missing_value_only_as_an_item():
 
 def test_damaged_records_get_the_same_verdict():
     chance = random.Random(0)
-    edges = [*range(12), 16, 0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xA0, 0xBF, 0xC0, 0xC2, 0xF4, 0xF8, 0xFF]
+    edges = [*range(14), 16, 0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xA0, 0xBF, 0xC0, 0xC2, 0xF4, 0xF8, 0xFF]
     taken = 0
     for _ in range(8000):
         data = bytearray(chance.choice(VALID))
@@ -81,6 +78,6 @@ def test_tuples_keep_their_limits():
     empty_text = records.encode("")
     assert agreed(nested * records.MAX_NESTING + empty_text, False)
     assert not agreed(nested * (records.MAX_NESTING + 1) + empty_text, False)
-    widest = records.encode(("",) * records.MAX_ITEMS)
-    assert read_records(Reader(widest), 1) == [widest]
-    assert not agreed(nested + widest, False)
+    widest = ("",) * records.MAX_ITEMS
+    assert read_values(Reader(records.encode(widest)), 1) == [widest]
+    assert not agreed(nested + records.encode(widest), False)

@@ -274,8 +274,8 @@ cdef object decode_record(const uint8_t* record, size_t size):
     return records.decode((<const char*>record)[:size])
 
 
-def read_records(reader, uint64_t count, bint item=False):
-    """The next `count` records of a `Reader`, each checked."""
+def read_values(reader, uint64_t count, bint item=False):
+    """The next `count` records of a `Reader`, each checked and decoded."""
     cdef bytes stored = reader.data
     cdef Py_ssize_t position = reader.position
     cdef const uint8_t* record
@@ -283,15 +283,10 @@ def read_records(reader, uint64_t count, bint item=False):
     cdef uint64_t _
     cdef Input data
     open_input(&data, <const uint8_t*>stored + position, reader.left)
-    found = []
+    values = []
     for _ in range(count):
         record = read_record(&data, &size, item)
         check_input(&data)
-        found.append((<const char*>record)[:size])
+        values.append(decode_record(record, size))
     reader.position = reader.end - bytes_left(&data)
-    return found
-
-
-def decode_records(list valid_records not None):
-    cdef bytes record
-    return [decode_record(record, len(record)) for record in valid_records]
+    return values

@@ -1,4 +1,4 @@
-"""Twins of the sampling sketches."""
+"""Pure-Python references of the sampling sketches."""
 
 from __future__ import annotations
 
@@ -12,21 +12,28 @@ import numpy as np
 from streamsketch._core import refusals
 from streamsketch._core.randomness import Generator, exp
 from streamsketch._sketches.sampling.ams_sampler import AMSSamplerDesign, Samples
-from streamsketch._sketches.sampling.reservoir import LARGEST, ReservoirDesign, Sample, draw_skip
+from streamsketch._sketches.sampling.reservoir import (
+    LARGEST,
+    Entry,
+    ReservoirDesign,
+    Sample,
+    draw_skip,
+    sample_of,
+)
 
 from ._engine import Key, Twin
 
 
 class Reservoir(Twin[Sample], ReservoirDesign):
-    """The twin of `streamsketch.Reservoir`."""
+    """The pure-Python reference of `streamsketch.Reservoir`."""
 
-    _kept: list[tuple[float, float, Any]]
+    _kept: list[Entry]
     _generator: Generator
     _skip: float
 
     def _allocate(self) -> None:
         super()._allocate()
-        self._import(Sample([], Generator.seeded(self.seed, self._FAMILY).state, 0.0, ()))
+        self._import(sample_of([], Generator.seeded(self.seed, self._FAMILY).state, 0.0, ()))
 
     def add(self, key: Any, weight: Any = 1) -> None:
         """Offer one item, which may be any object."""
@@ -53,15 +60,15 @@ class Reservoir(Twin[Sample], ReservoirDesign):
             self._skip = draw_skip(self._generator, self._kept[-1][0])
 
     def _export(self) -> Sample:
-        return Sample(list(self._kept), self._generator.state, self._skip, self._merged_seeds)
+        return sample_of(self._kept, self._generator.state, self._skip, self._merged_seeds)
 
     def _import(self, state: Sample) -> None:
-        self._kept, generator, self._skip, self._merged_seeds = state
-        self._generator = Generator(generator)
+        self._kept, self._skip, self._merged_seeds = state.entries(), state.skip, state.merged_seeds
+        self._generator = Generator(state.generator)
 
 
 class AMSSampler(Twin[Samples], AMSSamplerDesign):
-    """The twin of `streamsketch.AMSSampler`. It keeps a running count for every sampled key."""
+    """The pure-Python reference of `streamsketch.AMSSampler`, with a count for each sampled key."""
 
     def _allocate(self) -> None:
         super()._allocate()

@@ -7,6 +7,7 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamsketch._core import records
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, size_for
@@ -15,6 +16,7 @@ from streamsketch._core.errors import IncompatibleSketchError
 from streamsketch._core.randomness import Generator
 from streamsketch._core.settings import Size
 from streamsketch._core.sketch import Sketch
+from streamsketch._native.stored_records import read_values
 
 from .kernels.reservoir import ReservoirKernel
 from .sampler import Sampler
@@ -24,12 +26,26 @@ REMEMBERED_SEEDS = 256
 LARGEST = sys.float_info.max
 
 
+# An item's priority, its weight and the item.
+Entry = tuple[float, float, Any]
+
+
 class Sample(NamedTuple):
-    # (priority, weight, item), least priority first.
-    kept: list[tuple[float, float, Any]]
+    # A row for each item, least priority first: its priority and its weight.
+    numbers: NDArray[np.float64]
+    items: list[Any]
     generator: int
     skip: float
     merged_seeds: tuple[int, ...]
+
+    def entries(self) -> list[Entry]:
+        priorities, weights = self.numbers.T.tolist()
+        return list(zip(priorities, weights, self.items, strict=True))
+
+
+def sample_of(entries: list[Entry], generator: int, skip: float, seeds: tuple[int, ...]) -> Sample:
+    numbers = np.array([entry[:2] for entry in entries], np.float64).reshape(-1, 2)
+    return Sample(numbers, [item for _, _, item in entries], generator, skip, seeds)
 
 
 def draw_skip(generator: Generator, worst: float) -> float:
@@ -101,7 +117,7 @@ class ReservoirDesign(Sampler[Sample]):
 
         They are in the order of drawing, so the first n are a sample of n.
         """
-        return [item for _, _, item in self._snapshot().state.kept]
+        return self._snapshot().state.items
 
     def _merge_in(self, other: Sketch[Sample], sign: int) -> None:
         self._check_compatible(other, "merge", ignore=("seed",))
@@ -111,7 +127,7 @@ class ReservoirDesign(Sampler[Sample]):
             mine, theirs = self._export(), other._export()
             if other is self:
                 self._restore(total, 0, self._doubled(mine))
-            elif theirs.kept:
+            elif theirs.items:
                 seeds = tuple({other._settings["seed"], *theirs.merged_seeds})
                 self._restore(
                     total, 0, self._sum_of_states(mine, theirs._replace(merged_seeds=seeds), 1)
@@ -120,7 +136,7 @@ class ReservoirDesign(Sampler[Sample]):
     def _sum_of_states(self, mine: Sample, theirs: Sample, sign: int) -> Sample:
         seeds = {*mine.merged_seeds, *theirs.merged_seeds} - {self.seed}
         remembered = tuple(sorted(seeds)[:REMEMBERED_SEEDS])
-        if not mine.kept:
+        if not mine.items:
             return theirs._replace(merged_seeds=remembered)
         if shared := {self.seed, *mine.merged_seeds}.intersection(theirs.merged_seeds):
             raise IncompatibleSketchError(
@@ -128,7 +144,7 @@ class ReservoirDesign(Sampler[Sample]):
                 "same positions, so the result would not be a random sample; build each with its "
                 "own seed, or with none"
             )
-        return self._least(mine.kept + theirs.kept, Generator(mine.generator), remembered)
+        return self._least(mine.entries() + theirs.entries(), Generator(mine.generator), remembered)
 
     def _doubled(self, sample: Sample) -> Sample:
         """A sample of the stream taken twice.
@@ -137,28 +153,26 @@ class ReservoirDesign(Sampler[Sample]):
         lies a fresh variate above it. No item outside the sample can get in.
         """
         generator = Generator(sample.generator)
-        kept = []
-        for priority, weight, item in sample.kept:
+        entries = []
+        for priority, weight, item in sample.entries():
             second = min(priority / 2 + generator.exponential() / weight, LARGEST)
-            kept += [(priority / 2, weight, item), (second, weight, item)]
-        return self._least(kept, generator, sample.merged_seeds)
+            entries += [(priority / 2, weight, item), (second, weight, item)]
+        return self._least(entries, generator, sample.merged_seeds)
 
-    def _least(
-        self, kept: list[tuple[float, float, Any]], generator: Generator, seeds: tuple[int, ...]
-    ) -> Sample:
-        kept = sorted(kept, key=lambda entry: entry[0])[: self.size]
+    def _least(self, entries: list[Entry], generator: Generator, seeds: tuple[int, ...]) -> Sample:
+        kept = sorted(entries, key=lambda entry: entry[0])[: self.size]
         skip = draw_skip(generator, kept[-1][0]) if len(kept) == self.size else 0.0
-        return Sample(kept, generator.state, skip, seeds)
+        return sample_of(kept, generator.state, skip, seeds)
 
     def _write(self, writer: Writer, state: Sample) -> None:
         writer.word(state.generator)
         writer.real(state.skip)
         writer.unsigned(len(state.merged_seeds))
         writer.words(np.array(state.merged_seeds, np.uint64))
-        writer.unsigned(len(state.kept))
-        writer.reals(np.array([entry[:2] for entry in state.kept]))
+        writer.unsigned(len(state.items))
+        writer.reals(state.numbers)
         try:
-            writer.parts += [records.encode_item(item) for _, _, item in state.kept]
+            writer.parts += [records.encode_item(item) for item in state.items]
         except TypeError as error:
             raise TypeError(
                 f"this Reservoir holds an item that only pickle can store ({error})"
@@ -169,37 +183,37 @@ class ReservoirDesign(Sampler[Sample]):
         seeds = reader.words(reader.unsigned(REMEMBERED_SEEDS)).tolist()
         require(seeds == sorted(set(seeds) - {self.seed}), "its merged seeds are out of order")
         count = reader.unsigned(self.size)
-        priorities, weights = reader.reals(2 * count).reshape(count, 2).T
+        numbers = reader.reals(2 * count).reshape(count, 2)
+        priorities, weights = numbers.T
         require(not np.signbit(priorities).any(), "a priority is negative")
-        require((np.diff(priorities) >= 0).all(), "its priorities are out of order")
+        require((priorities[1:] >= priorities[:-1]).all(), "its priorities are out of order")
         require(((weights > 0) & (weights <= total)).all(), "a weight is outside 0 to total")
         require(skip >= 0 if count == self.size else skip == 0, "its skip is out of range")
         require(count or not total, "it has a total but no items")
-        items = [records.decode(records.read_record(reader, item=True)) for _ in range(count)]
-        kept = list(zip(priorities.tolist(), weights.tolist(), items, strict=True))
-        return Sample(kept, generator, skip, tuple(seeds))
+        items = read_values(reader, count, item=True)
+        return Sample(numbers, items, generator, skip, tuple(seeds))
 
     def _split(self) -> tuple[bytes, list[Any]]:
-        """An image with None for each item, and the items."""
+        """The stored bytes with None for each item, and the items."""
         with self._lock:
             settings, snapshot = self._settings, self._snapshot()
-        kept = snapshot.state.kept
-        bare = snapshot.state._replace(kept=[(*entry[:2], None) for entry in kept])
-        return self._image(settings, snapshot._replace(state=bare)), [entry[2] for entry in kept]
+        items = snapshot.state.items
+        bare = snapshot.state._replace(items=[None] * len(items))
+        return self._image(settings, snapshot._replace(state=bare)), items
 
     def __getstate__(self) -> tuple[Any, ...]:
-        image, items = self._split()
-        return image, self._user_attributes(), items
+        stored, items = self._split()
+        return stored, self._user_attributes(), items
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         super().__setstate__(state)
         total, missing, bare = self._snapshot()
-        kept = [(*entry[:2], item) for entry, item in zip(bare.kept, state[2], strict=True)]
-        self._restore(total, missing, bare._replace(kept=kept))
+        require(len(state[2]) == len(bare.items), "its items do not go with its priorities")
+        self._restore(total, missing, bare._replace(items=list(state[2])))
 
     def _same_state(self, other: Any) -> bool:
-        (image, items), (other_image, other_items) = self._split(), other._split()
-        return image == other_image and all(map(_same_item, items, other_items))
+        (stored, items), (other_stored, other_items) = self._split(), other._split()
+        return stored == other_stored and all(map(_same_item, items, other_items))
 
 
 class Reservoir(ReservoirKernel, ReservoirDesign):

@@ -22,10 +22,21 @@ from streamsketch._readers.columns.objects cimport weigh_object
 
 import itertools
 
+import numpy as np
+
 from streamsketch._core import refusals
 from streamsketch._readers.columns.listed_columns import ListedItems
 from streamsketch._readers.columns.number_columns import NumberColumn
 from streamsketch._readers.sources import objects_of
+
+cdef enum:
+    # Ctrl-C is looked for once a block. Giving up the GIL is dearer, since getting it back can take
+    # milliseconds, so that waits for this many blocks.
+    BLOCKS_PER_TURN = 64
+    # The first entries, enough that a small sample is not moved several times.
+    LEAST_ROOM = 8
+    # A Python int of 64 bits, and its place in a tuple.
+    SEED_BYTES = 40
 
 cdef object END = object()
 # Below this, adding or subtracting ones is exact, so many can be taken in one step.
@@ -64,10 +75,17 @@ cdef inline void replace_worst(Entry* heap, Py_ssize_t count, Entry entry) noexc
     sift_up(heap, place, entry)
 
 
+cdef Entry* new_entries(Py_ssize_t count) except NULL:
+    cdef Entry* entries = <Entry*>allocate(count * sizeof(Entry))
+    if entries == NULL:
+        raise MemoryError("no memory is left for a Reservoir")
+    return entries
+
+
 cdef inline int pause(Py_ssize_t step) except -1:
     """Let Ctrl-C and other threads in, every so many steps."""
     if step % BLOCK == 0:
-        if step % (64 * BLOCK) == 0:
+        if step % (BLOCKS_PER_TURN * BLOCK) == 0:
             with nogil:
                 pass
         PyErr_CheckSignals()
@@ -102,7 +120,7 @@ cdef class ReservoirKernel(Kernel):
 
     cdef object admit(self, item, double weight):
         """Take an item heavier than `skip`. Gives what it displaced, to drop outside the lock."""
-        cdef Py_ssize_t count = len(self.items), room = min(self.limit, 2 * self.room + 8)
+        cdef Py_ssize_t count = len(self.items), room = min(self.limit, 2 * self.room + LEAST_ROOM)
         cdef Entry entry = Entry(0, weight, self.arrivals, count)
         cdef Entry* grown
         cdef double worst
@@ -259,30 +277,37 @@ cdef class ReservoirKernel(Kernel):
         return True
 
     def _export(self):
-        cdef Py_ssize_t i
-        cdef Entry entry
-        ranked = []
-        for i in range(len(self.items)):
-            entry = self.heap[i]
-            ranked.append((entry.priority, entry.arrival, entry.weight, entry.slot))
-        ranked.sort()
-        kept = [(priority, weight, self.items[slot]) for priority, _, weight, slot in ranked]
-        return self._State(kept, self.generator, self.skip, self.merged_seeds)
+        cdef Py_ssize_t i, count = len(self.items)
+        cdef Entry worst
+        # A copy of the heap, which gives up its worst entry for the last row, and so on.
+        cdef Entry* heap = new_entries(count)
+        cdef double[:, ::1] rows
+        try:
+            rows = numbers = np.empty((count, 2))
+            items = [None] * count
+            for i in range(count):
+                heap[i] = self.heap[i]
+            for i in range(count - 1, -1, -1):
+                worst = heap[0]
+                rows[i, 0], rows[i, 1] = worst.priority, worst.weight
+                items[i] = self.items[worst.slot]
+                replace_worst(heap, i, heap[i])
+        finally:
+            release(heap)
+        return self._State(numbers, items, self.generator, self.skip, self.merged_seeds)
 
     def _import(self, state):
-        kept, generator, skip, merged_seeds = state
-        cdef Py_ssize_t i, count = len(kept)
-        items = [item for _, _, item in kept]
-        cdef Entry* heap = <Entry*>allocate(count * sizeof(Entry))
-        if heap == NULL:
-            raise MemoryError
+        numbers, items, generator, skip, merged_seeds = state
+        cdef const double[:, :] rows = numbers
+        cdef Py_ssize_t i, count = rows.shape[0]
+        cdef Entry* heap = new_entries(count)
         # Worst first is a heap.
         for i in range(count):
-            heap[count - 1 - i] = Entry(kept[i][0], kept[i][1], i, i)
+            heap[count - 1 - i] = Entry(rows[i, 0], rows[i, 1], i, i)
         release(self.heap)
         self.heap, self.room, self.arrivals = heap, count, count
         self.generator, self.skip, self.merged_seeds = generator, skip, merged_seeds
         self.items = items
 
     def _held_bytes(self):
-        return self.room * (sizeof(Entry) + sizeof(void*)) + 40 * len(self.merged_seeds)
+        return self.room * (sizeof(Entry) + sizeof(void*)) + SEED_BYTES * len(self.merged_seeds)
