@@ -214,26 +214,30 @@ cdef inline Py_ssize_t count_sifting(CounterTable* table, const Rules* rules, co
     cdef uint64_t salt = rules.salt
     cdef int shift = table.shift
     cdef int64_t danger = highest_level(minima_of(table), counters, block.size)
-    cdef Py_ssize_t i, held, safe = 0, size = block.size
-    cdef uint32_t place
-    cdef uint32_t safe_places[BLOCK]
-    cdef uint32_t others[BLOCK]
-    cdef uint64_t other_fingerprints[BLOCK]
+    cdef Py_ssize_t i, held, left = 0, size = block.size
+    cdef uint64_t fingerprint
+    cdef Counter* counter
+    cdef bint is_safe
+    cdef uint32_t places[BLOCK]
+    cdef uint32_t left_rows[BLOCK]
+    cdef uint64_t left_fingerprints[BLOCK]
     cdef Block rest = block[0]
+    # In a loop of their own, the loads of many buckets overlap.
+    for i in range(size):
+        places[i] = buckets[(fingerprints[i] * salt) >> shift]
     for i in range(size):
         # An empty bucket leads to place 0, whose value is never above the level.
-        place = buckets[(fingerprints[i] * salt) >> shift]
-        safe_places[safe] = place
-        others[i - safe] = <uint32_t>i
-        safe += (counters[place].fingerprint == fingerprints[i]) & (counters[place].value > danger)
-    for i in range(safe):
-        counters[safe_places[i]].value += 1
-    for i in range(size - safe):
-        other_fingerprints[i] = fingerprints[others[i]]
-        others[i] = <uint32_t>row_of(block, others[i])
-    rest.size, rest.fingerprints, rest.rows = size - safe, other_fingerprints, others
+        counter, fingerprint = &counters[places[i]], fingerprints[i]
+        is_safe = (counter.fingerprint == fingerprint) & (counter.value > danger)
+        counter.value += is_safe
+        left_fingerprints[left], left_rows[left] = fingerprint, <uint32_t>i
+        left += 1 - is_safe
+    if block.rows != NULL:
+        for i in range(left):
+            left_rows[i] = block.rows[left_rows[i]]
+    rest.size, rest.fingerprints, rest.rows = left, left_fingerprints, left_rows
     count_in_order(table, rules, &rest, first_row, &held)
-    return safe + held
+    return size - left + held
 
 
 cdef inline Py_ssize_t count_when_full(CounterTable* table, const Rules* rules, Block* block,

@@ -195,6 +195,14 @@ cdef class FrequentKernel(StructKernel):
     def _floor(self):
         return (<const CounterTable*>self.state).floor
 
+    def _highest_fingerprint(self):
+        cdef const CounterTable* table = <const CounterTable*>self.state
+        cdef uint64_t highest = 0
+        cdef uint32_t place
+        for place in range(1, table.used + 1):
+            highest = max(highest, table.counters[place].fingerprint)
+        return highest
+
     def _look_up(self, bytes record not None):
         cdef const CounterTable* table = <const CounterTable*>self.state
         cdef uint64_t fingerprint = fingerprint_record(&self.seeds, record)
