@@ -8,17 +8,19 @@ from ._core import arguments as _arguments
 from ._core.extras import needing as _needing
 from ._sketches.projection import gaussian as _gaussian
 from ._sketches.projection import hadamard as _hadamard
+from ._sketches.projection import rows as _rows
 from ._sketches.projection import sparse as _sparse
 
 with _needing("sklearn", "streamsketch.sklearn"):
     from sklearn import base as _base
+    from sklearn.utils.validation import check_array as _check_array
     from sklearn.utils.validation import check_is_fitted as _check_is_fitted
     from sklearn.utils.validation import check_random_state as _check_random_state
     from sklearn.utils.validation import validate_data as _validate_data
 
 __all__ = ["RandomProjection"]
 
-_METHODS = {
+_METHODS: dict[str, _typing.Any] = {
     "gaussian": _gaussian.GaussianProjection,
     "sparse": _sparse.SparseProjection,
     "hadamard": _hadamard.HadamardProjection,
@@ -45,6 +47,10 @@ class RandomProjection(
     random_state : int, RandomState, Generator or None, default=None
         An integer is the projection's seed. Otherwise each `fit` draws a seed from the given
         generator, or for None from NumPy's global one.
+    rounds : int, default=1
+        The rounds of `HadamardProjection`. The other methods ignore it.
+    nonzeros : int or None, default=None
+        The non-zeros for each feature of `SparseProjection`. The other methods ignore it.
 
     Attributes
     ----------
@@ -60,15 +66,27 @@ class RandomProjection(
     >>> reducer.fit_transform(np.ones((5, 1000))).shape
     (5, 16)
     >>> reducer.projection_
-    HadamardProjection(n_features=1000, n_components=16, seed=0)
+    HadamardProjection(n_features=1000, n_components=16, rounds=1, seed=0)
     """
 
     def __init__(
-        self, n_components: int = 100, method: str = "gaussian", random_state: _typing.Any = None
+        self,
+        n_components: int = 100,
+        method: str = "gaussian",
+        random_state: _typing.Any = None,
+        *,
+        rounds: int = 1,
+        nonzeros: int | None = None,
     ) -> None:
         self.n_components = n_components
         self.method = method
         self.random_state = random_state
+        self.rounds = rounds
+        self.nonzeros = nonzeros
+
+    def __setstate__(self, state: dict[str, _typing.Any]) -> None:
+        # Release 1.0 stored neither.
+        super().__setstate__({"rounds": 1, "nonzeros": None, **state})
 
     def fit(self, X: _typing.Any, y: object = None) -> _typing.Self:
         """Choose a projection for the features of `X`. `y` is ignored."""
@@ -79,16 +97,30 @@ class RandomProjection(
             )
         # scikit-learn cannot look for NaN in these two sparse formats, and would warn.
         checkable = not (hasattr(type(X), "tocsr") and X.format in ("dok", "lil"))
-        X = _validate_data(self, X, accept_sparse=True, ensure_all_finite=checkable)
-        self.projection_ = _METHODS[self.method](X.shape[1], self.n_components, seed=self._seed())
+        X = self._checked(X, finite=checkable, reset=True)
+        options = {"hadamard": {"rounds": self.rounds}, "sparse": {"nonzeros": self.nonzeros}}
+        self.projection_ = _METHODS[self.method](
+            X.shape[1], self.n_components, seed=self._seed(), **options.get(self.method, {})
+        )
         return self
 
     def transform(self, X: _typing.Any) -> _typing.Any:
         """Project each sample of `X`."""
         _check_is_fitted(self, "projection_")
         # The projection finds NaN without a pass of its own, and converts sparse formats safely.
-        X = _validate_data(self, X, accept_sparse=True, ensure_all_finite=False, reset=False)
-        return self.projection_.transform(X)
+        return self.projection_.transform(self._checked(X, finite=False, reset=False))
+
+    def _checked(self, X: _typing.Any, *, finite: bool, reset: bool) -> _typing.Any:
+        """scikit-learn's own checks, except that text is refused where it would be parsed."""
+        X = _validate_data(
+            self, X, accept_sparse=True, dtype=None, ensure_all_finite=False, reset=reset
+        )
+        _rows.result_type(X.dtype)
+        if isinstance(X, _np.ndarray):
+            _rows.check_objects(X)
+        if finite or X.dtype == object:
+            X = _check_array(X, accept_sparse=True, ensure_all_finite=finite, input_name="X")
+        return X
 
     def _seed(self) -> int:
         if isinstance(self.random_state, int | _np.integer):

@@ -1,4 +1,4 @@
-"""Twins of the projections. They compute in Python's floats, whatever the type of the input."""
+"""The pure-Python projections. They compute in Python's floats, whatever the type of the input."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ._mixing import Generator, log
 Entries = Iterable[tuple[int, float]]
 
 
-class TwinProjection(Projection):
+class ReferenceProjection(Projection):
     @abstractmethod
     def _image(self, vector: Entries) -> list[float]: ...
 
@@ -36,8 +36,8 @@ class TwinProjection(Projection):
             out[row] = self._image(entries[start:stop])
 
 
-class GaussianProjection(TwinProjection, GaussianDesign):
-    """The twin of `streamsketch.GaussianProjection`."""
+class GaussianProjection(ReferenceProjection, GaussianDesign):
+    """The pure-Python reference for `streamsketch.GaussianProjection`."""
 
     def _allocate(self) -> None:
         self._columns: dict[int, list[float]] = {}
@@ -62,8 +62,8 @@ class GaussianProjection(TwinProjection, GaussianDesign):
         return image
 
 
-class SparseProjection(TwinProjection, SparseDesign):
-    """The twin of `streamsketch.SparseProjection`."""
+class SparseProjection(ReferenceProjection, SparseDesign):
+    """The pure-Python reference for `streamsketch.SparseProjection`."""
 
     def _allocate(self) -> None:
         self._edges = [b * self.n_components // self.nonzeros for b in range(self.nonzeros + 1)]
@@ -86,8 +86,13 @@ def walsh_hadamard(values: list[float]) -> list[float]:
     return [a + b for a, b in pairs] + [a - b for a, b in pairs]
 
 
-class HadamardProjection(TwinProjection, HadamardDesign):
-    """The twin of `streamsketch.HadamardProjection`."""
+def draw_signs(generator: Generator, count: int) -> list[int]:
+    words = [generator.word() for _ in range(0, count, 64)]
+    return [1 - 2 * (word >> bit & 1) for word in words for bit in range(64)][:count]
+
+
+class HadamardProjection(ReferenceProjection, HadamardDesign):
+    """The pure-Python reference for `streamsketch.HadamardProjection`."""
 
     def _allocate(self) -> None:
         generator = Generator.seeded(self.seed, self._PURPOSE)
@@ -96,12 +101,16 @@ class HadamardProjection(TwinProjection, HadamardDesign):
             pick = generator.below(last + 1)
             picks.add(last if pick in picks else pick)
         self._picks = sorted(picks)
-        words = [generator.word() for _ in range(0, self.n_features, 64)]
-        self._signs = [1 - 2 * (word >> bit & 1) for word in words for bit in range(64)]
+        lengths = [self.n_features] + [self._order] * (self.rounds - 1)
+        self._signs = [draw_signs(generator, length) for length in lengths]
 
     def _image(self, vector: Entries) -> list[float]:
         padded = [0.0] * self._order
         for feature, value in vector:
-            padded[feature] += self._signs[feature] * value
-        spread, scale = walsh_hadamard(padded), 1 / math.sqrt(self.n_components)
+            padded[feature] += self._signs[0][feature] * value
+        spread = walsh_hadamard(padded)
+        for signs in self._signs[1:]:
+            pairs = zip(signs, spread, strict=True)
+            spread = walsh_hadamard([sign * x / math.sqrt(self._order) for sign, x in pairs])
+        scale = 1 / math.sqrt(self.n_components)
         return [spread[pick] * scale for pick in self._picks]

@@ -8,8 +8,7 @@ import scipy.stats
 from scipy.spatial.distance import pdist
 
 import streamsketch as ss
-
-from ..support import assert_unbiased
+from tests.support import assert_unbiased
 
 FEATURES, COMPONENTS = 256, 32
 VECTORS = {

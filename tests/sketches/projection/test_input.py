@@ -8,8 +8,7 @@ import pytest
 import scipy.sparse
 
 import streamsketch as ss
-
-from ..support import run_python
+from tests.support import run_python
 
 FORMATS = ["csr", "csc", "coo", "bsr", "dia", "lil", "dok"]
 DENSE = np.random.default_rng(0).integers(0, 4, (21, 300)).astype(np.float64)
@@ -184,6 +183,49 @@ def test_transposed_input_gets_a_hint(kind):
 def test_wrong_type(kind, X):
     with pytest.raises(TypeError, match="X must"):
         kind(2, 2).transform(X)
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        "007",
+        b"007",
+        bytearray(b"7"),
+        np.array("007"),
+        np.datetime64(7, "ns"),
+        np.timedelta64(7),
+        np.complex128(7 + 1j),
+    ],
+    ids=repr,
+)
+def test_objects_that_numpy_would_take_for_numbers(kind, item):
+    X = np.ones((2, 2), object)
+    X[1, 1] = item
+    with pytest.raises(TypeError, match="X must hold real numbers"):
+        kind(2, 2).transform(X)
+
+
+def test_a_frame_with_a_column_of_text(kind):
+    frame = pytest.importorskip("pandas").DataFrame({"zip": ["007"], "n": [1.0]})
+    with pytest.raises(TypeError, match="not str"):
+        kind(2, 2).transform(frame)
+
+
+def test_a_column_of_vectors(kind):
+    pd, pl, pa = map(pytest.importorskip, ("pandas", "polars", "pyarrow"))
+    # As many rows as features, so that the column could be mistaken for one vector.
+    X = np.random.default_rng(0).standard_normal((3, 3), np.float32)
+    projection = kind(3, 2)
+    for column in (pd.Series(list(X)), pd.DataFrame({"v": list(X)}), pa.array(list(X))):
+        assert np.array_equal(projection.transform(column), projection.transform(X))
+    for column in (pd.Series(X.tolist()), pl.Series(X.tolist())):
+        assert np.array_equal(projection.transform(column), projection.transform(X.tolist()))
+    with pytest.raises(ValueError, match="row 1 of X is not a whole vector"):
+        projection.transform(pd.Series([X[0], None]))
+    with pytest.raises(ValueError, match="row 1 has 2"):
+        projection.transform(pd.Series([X[0], X[1, :2]]))
+    with pytest.raises(TypeError, match="real numbers"):
+        projection.transform(pd.Series([["007", 1, 2]]))
 
 
 def test_masked_entries(kind):

@@ -1,6 +1,7 @@
 """The matrices: fixed for good, equal to the twins', and of the promised structure."""
 
 import copy
+import functools
 import pickle
 import pickletools
 import zlib
@@ -12,8 +13,8 @@ import scipy.sparse
 import scipy.stats
 
 import streamsketch as ss
-
-from ..support import run_python
+from tests.instruction_sets import other_instruction_sets
+from tests.support import run_python
 
 GOLDEN_SETTINGS = [(5, 3, 0), (130, 37, 1), (20, 301, 2**64 - 1)]
 # CRC-32 of each matrix. A pickle holds only settings, so these can never change.
@@ -126,17 +127,19 @@ def test_gaussian_entries_are_independent_normals():
 def outputs():
     dense = np.random.default_rng(0).standard_normal((19, 5000))
     thin = scipy.sparse.csr_array(dense * (dense > 3))
+    twice = functools.partial(ss.HadamardProjection, rounds=2)
     return [
         checksum(kind(5000, 77).transform(X.astype(dtype)))
-        for kind in (ss.GaussianProjection, ss.SparseProjection, ss.HadamardProjection)
+        for kind in (ss.GaussianProjection, ss.SparseProjection, ss.HadamardProjection, twice)
         for X in (dense, thin)
         for dtype in ("f4", "f8")
     ]
 
 
-def test_instruction_set_changes_no_bit():
+@other_instruction_sets
+def test_instruction_set_changes_no_bit(simd):
     code = "from tests.sketches.projection.test_matrices import outputs; print(outputs())"
-    assert run_python(code, STREAMSKETCH_SIMD="baseline").strip() == str(outputs())
+    assert run_python(code, STREAMSKETCH_SIMD=simd).strip() == str(outputs())
 
 
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
@@ -168,9 +171,10 @@ def test_bad_sizes(kind, sizes):
 
 
 def test_sizes_beyond_the_memory_limit():
-    for kind in (ss.GaussianProjection, ss.HadamardProjection):
-        with pytest.raises(ValueError, match="beyond the limit"):
-            kind(2**31, 1024)
+    with pytest.raises(ValueError, match=r"limit of 16 GiB; use SparseProjection or Hadamard"):
+        ss.GaussianProjection(2**20, 4096)
+    with pytest.raises(ValueError, match=r"limit of 16 GiB; use SparseProjection,"):
+        ss.HadamardProjection(2**31, 1024)
 
 
 def test_nonzeros():

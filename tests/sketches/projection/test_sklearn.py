@@ -5,9 +5,20 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from ..support import run_python
+import streamsketch as ss
+from tests.support import run_python
 
 X = np.random.default_rng(0).standard_normal((12, 40))
+# Of RandomProjection(5, "hadamard", 3).fit(X), by release 1.0.
+OLD_PICKLE = (
+    b"\x80\x02cstreamsketch.sklearn\nRandomProjection"
+    b"\nq\x00)\x81q\x01}q\x02(X\x0c\x00\x00\x00n_componentsq\x03K\x05X\x06\x00\x00\x00met"
+    b"hodq\x04X\x08\x00\x00\x00hadamardq\x05X\x0c\x00\x00\x00random_stateq\x06K"
+    b"\x03X\x0e\x00\x00\x00n_features_in_q\x07K(X\x0b\x00\x00\x00projection_"
+    b"q\x08cstreamsketch\nHadamardProjection\nq\t)\x81q"
+    b"\n}q\x0b(X\n\x00\x00\x00n_featuresq\x0cK(h\x03K\x05X\x04\x00\x00\x00seedq\rK"
+    b"\x03ubub."
+)
 
 
 @pytest.fixture
@@ -48,6 +59,31 @@ def test_pickle_is_small_and_names_public_classes(transformer, kind):
     assert names == {"streamsketch", "streamsketch.sklearn"}
     assert len(stored) < 500
     assert np.array_equal(pickle.loads(stored).transform(X), expected)
+
+
+def test_each_method_takes_its_own_option(transformer):
+    def made(method):
+        return transformer(5, method, 0, rounds=2, nonzeros=3).fit(X).projection_
+
+    assert made("hadamard") == ss.HadamardProjection(40, 5, rounds=2)
+    assert made("sparse") == ss.SparseProjection(40, 5, nonzeros=3)
+    assert made("gaussian") == ss.GaussianProjection(40, 5)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_a_pickle_from_before_the_options(transformer):
+    model, expected = pickle.loads(OLD_PICKLE), transformer(5, "hadamard", 3).fit(X)
+    assert model.get_params() == expected.get_params()
+    assert np.array_equal(model.transform(X), expected.transform(X))
+    assert model.fit(X).projection_ == expected.projection_
+
+
+@pytest.mark.parametrize("dtype", [object, str])
+def test_text_is_not_parsed(transformer, dtype):
+    model = transformer(2).fit(np.ones((1, 2), object))
+    for call in (model.transform, model.fit):
+        with pytest.raises(TypeError, match="real numbers"):
+            call(np.array([["007", 1]], dtype))
 
 
 def test_pandas_output(transformer):

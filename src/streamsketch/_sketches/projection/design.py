@@ -1,4 +1,4 @@
-"""What the projections and their twins share: settings, `transform` and its errors."""
+"""What the projections and their references share: settings, `transform` and its errors."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,16 @@ from .rows import Compressed, DenseRows, Reals, SparseRows, open_rows
 BLOCK = 2**20
 LARGEST_BLOCK = 2**24
 LONGEST = 2**30
+
+
+class Costs(NamedTuple):
+    """Roughly how many additions a projection takes. It decides the size of blocks."""
+
+    # For one value of a dense row, and of a sparse one.
+    dense: int
+    sparse: int
+    # For a sparse row however few its values, beyond writing the result.
+    row: int = 0
 
 
 def run_spans(work: Callable[[int, int], None], edges: Sequence[int], threads: int) -> None:
@@ -48,8 +58,13 @@ class Projection(Function):
 
     @property
     @abstractmethod
-    def _costs(self) -> tuple[int, int]:
-        """Roughly the additions that one value takes, in a dense row and in a sparse one."""
+    def _costs(self) -> Costs: ...
+
+    @property
+    def _largest_gain(self) -> float:
+        """No sum along the way is more than this times the sum of a row's absolute values."""
+        # No entry of a matrix is as large, not even a Gaussian one.
+        return 16
 
     # The engine provides these two, and `_allocate`.
 
@@ -69,7 +84,8 @@ class Projection(Function):
         ----------
         X
             Of shape ``(n, n_features)`` or ``(n_features,)``: an array of any layout, anything
-            that NumPy turns into one, or a SciPy sparse matrix or array. It is not changed.
+            that NumPy turns into one, a column of vectors, or a SciPy sparse matrix or array. It
+            is not changed.
         workers
             Threads that share the rows; -1 uses every core. The result does not depend on it.
 
@@ -82,6 +98,8 @@ class Projection(Function):
         ------
         ValueError
             If `X` has the wrong shape, holds NaN or infinity, or is a malformed sparse matrix.
+        TypeError
+            If `X` holds anything but real numbers, such as text.
         OverflowError
             If a result is too large for its type.
         """
@@ -96,8 +114,8 @@ class Projection(Function):
                 if isinstance(rows, SparseRows):
                     block = rows.block(start, stop)
                     self._project_sparse(block, out)
-                    # No entry of a matrix reaches 16, so such values cannot add up to infinity.
-                    if 16 * np.abs(block.values).sum() < np.finfo(rows.dtype).max:
+                    # Such values cannot add up to infinity.
+                    if self._largest_gain * np.abs(block.values).sum() < np.finfo(rows.dtype).max:
                         return
                 else:
                     self._project_dense(rows.block(start, stop), out)
@@ -112,16 +130,14 @@ class Projection(Function):
 
     def _block_starts(self, rows: DenseRows | SparseRows, count: int) -> Sequence[int]:
         # Blocks do not depend on the number of threads, because BLAS rounds by their shape.
-        dense_cost, sparse_cost = self._costs
+        costs = self._costs
         if isinstance(rows, SparseRows):
-            work = (
-                rows.starts[:-1] * float(sparse_cost)
-                + np.arange(count, dtype=float) * self.n_components
-            )
+            per_row = self.n_components + costs.row
+            work = rows.starts[:-1] * float(costs.sparse) + np.arange(count, dtype=float) * per_row
             return [0, *(np.flatnonzero(np.diff(work // BLOCK)) + 1).tolist()]
         size = self.n_features + self.n_components
-        wanted = -(-BLOCK // (size * self._BATCH)) * self._BATCH
-        most = min(LARGEST_BLOCK // size, LONGEST // (self.n_features * dense_cost))
+        wanted = math.ceil(BLOCK / (size * self._BATCH)) * self._BATCH
+        most = min(LARGEST_BLOCK // size, LONGEST // (self.n_features * costs.dense))
         return range(0, count, max(1, min(wanted, most)))
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from streamsketch._core.naming import exported
 
-from .design import BLOCK, Projection, run_spans
+from .design import BLOCK, Costs, Projection, run_spans
 from .kernels import gaussian_projection as kernel
 from .rows import Compressed, Reals
 
 
 class GaussianDesign(Projection):
     _PURPOSE = 67
+    _TO_SHRINK = "use SparseProjection or HadamardProjection, which store no matrix"
     # BLAS repacks the whole matrix for each block of rows.
     _BATCH = 1024
 
@@ -23,8 +24,9 @@ class GaussianDesign(Projection):
         return 8 * self.n_features * self.n_components
 
     @property
-    def _costs(self) -> tuple[int, int]:
-        return self.n_components // 16 + 1, self.n_components // 4 + 1
+    def _costs(self) -> Costs:
+        # BLAS does about 16 additions at a time, and the sparse kernel 4.
+        return Costs(dense=self.n_components // 16 + 1, sparse=self.n_components // 4 + 1)
 
 
 @exported

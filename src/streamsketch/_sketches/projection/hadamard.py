@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from streamsketch._core.naming import exported
+from typing import Any
 
-from .design import Projection
+from streamsketch._core.naming import exported
+from streamsketch._core.settings import Size
+
+from .design import Costs, Projection
 from .kernels import hadamard_projection as kernel
 from .rows import Compressed, Reals
 
 
 class HadamardDesign(Projection):
     _PURPOSE = 69
+    _TO_SHRINK = "use SparseProjection, which stores nothing for its features"
+
+    rounds = Size("How many times a vector gets random signs and a transform.", high=64)
+
+    def __init__(
+        self, n_features: int, n_components: int, *, rounds: int = 1, seed: int | None = 0
+    ) -> None:
+        self._configure(n_features=n_features, n_components=n_components, rounds=rounds, seed=seed)
+
+    def __setstate__(self, settings: dict[str, Any]) -> None:
+        # Release 1.0 stored no rounds.
+        super().__setstate__({"rounds": 1, **settings})
 
     @property
     def _order(self) -> int:
@@ -19,11 +34,21 @@ class HadamardDesign(Projection):
 
     def _footprint(self) -> int:
         # Signs, sampled outputs, and the padded row being transformed.
-        return 4 * self.n_features + 4 * self.n_components + 8 * self._order
+        signs = self.n_features + (self.rounds - 1) * self._order
+        return 4 * signs + 4 * self.n_components + 8 * self._order
 
     @property
-    def _costs(self) -> tuple[int, int]:
-        return 2, self.n_components // 4 + 1
+    def _largest_gain(self) -> float:
+        return super()._largest_gain * self._order**0.5
+
+    @property
+    def _costs(self) -> Costs:
+        # A value is in log2(order) butterflies a round, and a vector instruction does eight.
+        dense = 2 * self.rounds
+        if self.rounds == 1:
+            return Costs(dense, sparse=self.n_components // 4 + 1)
+        # Even a row of one value is then transformed whole.
+        return Costs(dense, sparse=1, row=dense * self._order)
 
 
 @exported
@@ -34,13 +59,17 @@ class HadamardProjection(HadamardDesign):
     transform, which spreads its length over all outputs; `n_components` of them are kept.
 
     A squared length is unbiased, with a relative variance of at most ``2 / n_components``, as
-    under `GaussianProjection`. The proven tail bound is weaker by a logarithmic factor. It holds
-    four bytes for each feature and component. For sparse rows, `SparseProjection` is quicker.
+    under `GaussianProjection`. The proven tail bound is weaker by a logarithmic factor, and it
+    shows on rows that are each one short run of equal values: give those ``rounds=2``. It holds
+    four bytes for each component, and for each feature in each round. For sparse rows,
+    `SparseProjection` is quicker.
 
     Parameters
     ----------
     n_features, n_components
         The length of a vector before and after. Neither need be a power of two.
+    rounds
+        How often the signs and the transform are applied. Time grows with each round.
     seed
         Equal settings give the same matrix everywhere. None draws a fresh seed.
 
@@ -55,11 +84,11 @@ class HadamardProjection(HadamardDesign):
 
     def _allocate(self) -> None:
         self._signs, self._picks = kernel.draw(
-            self.seed, self._PURPOSE, self.n_features, self.n_components, self._order
+            self.seed, self._PURPOSE, self.n_features, self.n_components, self._order, self.rounds
         )
 
     def _project_dense(self, rows: Reals, out: Reals) -> None:
-        kernel.project_dense(self._signs, self._picks, self._order, rows, out)
+        kernel.project_dense(self._signs, self._picks, self._order, self.rounds, rows, out)
 
     def _project_sparse(self, rows: Compressed, out: Reals) -> None:
-        kernel.project_sparse(self._signs, self._picks, self._order, *rows, out)
+        kernel.project_sparse(self._signs, self._picks, self._order, self.rounds, *rows, out)

@@ -11,6 +11,18 @@ Reals = NDArray[np.floating[Any]]
 
 # Columns copied at a time from a column-major array, so that its cache lines are used up.
 _STRIP = 256
+# NumPy turns these into floats without a word: the text "007" into 7, and a date into a count.
+_NOT_REAL = (
+    str,
+    bytes,
+    bytearray,
+    memoryview,
+    np.complexfloating,
+    np.datetime64,
+    np.timedelta64,
+    np.void,
+    np.object_,
+)
 
 
 class Compressed(NamedTuple):
@@ -27,6 +39,42 @@ def result_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
     return np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64
 
 
+def check_objects(array: NDArray[Any]) -> None:
+    """Refuse the objects that are no real numbers, but that a cast to float would let through."""
+    if array.dtype != object:
+        return
+    kinds = set(map(type, array.flat))
+    if any(issubclass(kind, np.ndarray) for kind in kinds):
+        kinds |= {item.dtype.type for item in array.flat if isinstance(item, np.ndarray)}
+    for kind in kinds:
+        if issubclass(kind, _NOT_REAL):
+            raise TypeError(f"X must hold real numbers, not {kind.__name__}; convert them first")
+
+
+def _is_vector(item: Any) -> bool:
+    return isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
+
+
+def stack_vectors(array: NDArray[Any]) -> NDArray[Any]:
+    """A column whose items are vectors, as dataframes hold them, with one to a row.
+
+    Any other array is returned as it is.
+    """
+    is_column = array.ndim > 0 and array.shape[1:] in ((), (1,))
+    if array.dtype != object or not is_column or not any(map(_is_vector, array.flat)):
+        return array
+    vectors = list(array.flat)
+    for row, vector in enumerate(vectors):
+        if not _is_vector(vector) or np.ma.is_masked(vector):
+            raise ValueError(f"row {row} of X is not a whole vector; fill or drop such rows")
+        if len(vector) != len(vectors[0]):
+            raise ValueError(
+                f"the vectors in X must be of one length, but row 0 has {len(vectors[0])} values "
+                f"and row {row} has {len(vector)}"
+            )
+    return np.stack(vectors)
+
+
 def check_shape(shape: tuple[int, ...], n_features: int) -> None:
     if len(shape) not in (1, 2) or shape[-1] != n_features:
         hint = "; to project its columns, pass X.T" if shape[:-1] == (n_features,) else ""
@@ -38,7 +86,7 @@ def check_shape(shape: tuple[int, ...], n_features: int) -> None:
 
 class DenseRows:
     def __init__(self, X: Any, n_features: int) -> None:
-        array = np.asarray(X)
+        array = stack_vectors(np.asarray(X))
         if array.ndim == 0 and array.dtype == object:
             raise TypeError(f"X must be an array or a sparse matrix, not {type(X).__name__}")
         self.dtype = result_type(array.dtype)
@@ -52,6 +100,7 @@ class DenseRows:
         rows = self._array[start:stop]
         if rows.dtype == self.dtype and rows.flags.c_contiguous and rows.flags.aligned:
             return rows
+        check_objects(rows)
         block = np.empty(rows.shape, self.dtype)
         by_column = len(rows) > 1 and abs(rows.strides[0]) < abs(rows.strides[1])
         step = _STRIP if by_column else rows.shape[1]
@@ -85,6 +134,7 @@ class SparseRows:
         starts = self.starts[start : stop + 1]
         span = slice(starts[0], starts[-1])
         features = _checked_indices(self._features[span], self._n_features)
+        check_objects(self._values[span])
         values = np.require(self._values[span], self.dtype, ["C", "A"])
         return Compressed(starts - starts[0], features, values)
 

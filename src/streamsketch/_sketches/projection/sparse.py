@@ -8,9 +8,12 @@ from streamsketch._core.arguments import whole
 from streamsketch._core.naming import exported
 from streamsketch._core.settings import Size
 
-from .design import Projection
+from .design import Costs, Projection
 from .kernels import sparse_projection as kernel
 from .rows import Compressed, Reals
+
+# It is part of the default matrix, so it cannot change.
+DEFAULT_NONZEROS = 8
 
 
 class SparseDesign(Projection):
@@ -27,7 +30,7 @@ class SparseDesign(Projection):
         seed: int | None = 0,
     ) -> None:
         if nonzeros is None:
-            nonzeros = min(8, whole("n_components", n_components))
+            nonzeros = min(DEFAULT_NONZEROS, whole("n_components", n_components))
         self._configure(
             n_features=n_features, n_components=n_components, nonzeros=nonzeros, seed=seed
         )
@@ -40,8 +43,8 @@ class SparseDesign(Projection):
         return 8 * (self.nonzeros + 1)
 
     @property
-    def _costs(self) -> tuple[int, int]:
-        return self.nonzeros, self.nonzeros
+    def _costs(self) -> Costs:
+        return Costs(dense=self.nonzeros, sparse=self.nonzeros)
 
 
 @exported

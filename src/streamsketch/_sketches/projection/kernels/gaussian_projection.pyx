@@ -12,6 +12,7 @@ from streamsketch._native.mixing cimport next_fraction, start_words
 from .projection cimport real
 
 cdef enum:
+    # Points drawn before their logarithms are taken, so that those overlap in the processor.
     PAIRS = 128
 
 

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 def draw(
-    seed: int, purpose: int, features: int, components: int, order: int
+    seed: int, purpose: int, features: int, components: int, order: int, rounds: int
 ) -> tuple[NDArray[np.float32], NDArray[np.uint32]]: ...
 def project_dense(
     signs: NDArray[np.float32],
     picks: NDArray[np.uint32],
     order: int,
+    rounds: int,
     rows: NDArray[Any],
     out: NDArray[Any],
 ) -> None: ...
@@ -17,6 +18,7 @@ def project_sparse(
     signs: NDArray[np.float32],
     picks: NDArray[np.uint32],
     order: int,
+    rounds: int,
     starts: NDArray[np.int64],
     features: NDArray[np.int64],
     values: NDArray[Any],

@@ -1,6 +1,6 @@
 # What the three projections share.
 #
-# Their functions trust their arguments, which `_projection.rows` has checked. Sparse rows come as
+# Their functions trust their arguments, which rows.py has checked. Sparse rows come as
 # `starts`, `features` and `values`, the arrays of the CSR format.
 
 ctypedef fused real:

@@ -8,8 +8,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport inlined, tuned
+from streamsketch._native.cpu cimport use_avx2, use_avx512
+from streamsketch._native.machine cimport inlined, tuned, tuned512
 from streamsketch._native.mixing cimport next_word, start_words
 
 from .projection cimport real
@@ -22,6 +22,7 @@ cdef enum:
     ABREAST = 16
     # Below this many rows, the unused lanes cost more than the sharing saves.
     FEW = 3
+    # Features drawn at a time, whose values for all those rows fit the first cache.
     TILE = 64
 
 cdef struct Layout:
@@ -117,6 +118,16 @@ cdef tuned add_rows_avx2(Layout layout, real* sums, const real* rows, Py_ssize_t
     add_rows(layout, sums, rows, count, width)
 
 
+cdef tuned512 add_entries_avx512(Layout layout, real* sums, const int64_t* features,
+                                 const real* values, Py_ssize_t count) noexcept nogil:
+    add_entries(layout, sums, features, values, count)
+
+
+cdef tuned512 add_rows_avx512(Layout layout, real* sums, const real* rows, Py_ssize_t count,
+                              Py_ssize_t width) noexcept nogil:
+    add_rows(layout, sums, rows, count, width)
+
+
 cdef int multiply_dense(Layout layout, const real[:, ::1] rows, real[:, ::1] out) except -1:
     cdef Py_ssize_t first = 0, count, row, i, width = rows.shape[1], components = out.shape[1]
     cdef Py_ssize_t lanes = ABREAST if rows.shape[0] >= FEW else 1
@@ -127,7 +138,9 @@ cdef int multiply_dense(Layout layout, const real[:, ::1] rows, real[:, ::1] out
                 lanes = 1
             count = min(lanes, rows.shape[0] - first)
             memset(&sums[0], 0, components * lanes * sizeof(real))
-            if use_avx2:
+            if use_avx512:
+                add_rows_avx512(layout, &sums[0], &rows[first, 0], count, width)
+            elif use_avx2:
                 add_rows_avx2(layout, &sums[0], &rows[first, 0], count, width)
             else:
                 add_rows(layout, &sums[0], &rows[first, 0], count, width)
@@ -145,9 +158,13 @@ cdef int multiply_sparse(Layout layout, const int64_t[::1] starts, const int64_t
         for row in range(out.shape[0]):
             memset(&out[row, 0], 0, out.shape[1] * sizeof(real))
             first, count = starts[row], starts[row + 1] - starts[row]
-            if count and use_avx2:
+            if count == 0:
+                continue
+            if use_avx512:
+                add_entries_avx512(layout, &out[row, 0], &features[first], &values[first], count)
+            elif use_avx2:
                 add_entries_avx2(layout, &out[row, 0], &features[first], &values[first], count)
-            elif count:
+            else:
                 add_entries(layout, &out[row, 0], &features[first], &values[first], count)
     return 0
 
