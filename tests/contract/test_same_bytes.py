@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import streamsketch as ss
 from tests.catalog import ALL, cases
+from tests.instruction_sets import other_instruction_sets
 from tests.support import assert_same, run_python, streams, unzip, zipf
 
 
@@ -136,10 +137,11 @@ def digests():
     return found
 
 
-def test_another_process_and_instruction_set():
+@other_instruction_sets
+def test_another_process_and_instruction_set(simd):
     code = (
         "import numpy, streamsketch; from tests.contract.test_same_bytes import digests;"
         "numpy.random.seed(5); print(streamsketch.simd(), *digests(), sep='\\n')"
     )
-    printed = run_python(code, STREAMSKETCH_SIMD="baseline", PYTHONHASHSEED="123")
-    assert printed.splitlines() == ["baseline", *digests()]
+    printed = run_python(code, STREAMSKETCH_SIMD=simd, PYTHONHASHSEED="123")
+    assert printed.splitlines() == [simd, *digests()]

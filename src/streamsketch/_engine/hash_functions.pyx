@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from streamsketch._native.block cimport Weight
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier
 from streamsketch._native.families cimport draw_elements, draw_words, multiply_shift, polynomials
 from streamsketch._native.machine cimport multiply_wide
 from streamsketch._native.mixing cimport start_words
@@ -33,7 +33,7 @@ cdef class PolynomialKernel(Lookup):
         cdef uint64_t modulus = self.modulus
         cdef uint64_t* values = <uint64_t*>out
         polynomials(
-            &self.coefficients[0], self.coefficients.shape[0], fingerprints, count, values, use_avx2
+            &self.coefficients[0], self.coefficients.shape[0], fingerprints, count, values, tier
         )
         if self.as_sign:
             for i in range(count):

@@ -21,12 +21,22 @@ from streamsketch._core import refusals
 
 SLICE_NS = SLICE
 
+cdef enum:
+    # Rough nanoseconds to read and hash one Python object.
+    OBJECT_COST = 20
+
 
 cdef Py_ssize_t answer_rows(Lookup lookup, const uint64_t* fingerprints, const uint8_t* status,
                             Py_ssize_t count, Weight* out) noexcept nogil:
     """Answer a block, with 0 for missing keys. Gives the first faulty row, or `count`."""
     cdef Py_ssize_t i
+    cdef uint8_t any_status = OK
     lookup.answer(fingerprints, count, out)
+    # Nearly every block is clean, which a loop without branches finds out many times faster.
+    for i in range(count):
+        any_status |= status[i]
+    if any_status == OK:
+        return count
     for i in range(count):
         if status[i] > MISSING:
             return i
@@ -98,7 +108,7 @@ cdef class Lookup:
             answer_rows(self, cursor.rows.fingerprints, cursor.rows.key_status, count, found)
             lock.release()
             answers += (<char*>found)[:count * sizeof(Weight)]
-            work += count * (self.key_cost + 20)
+            work += count * (self.key_cost + OBJECT_COST)
             if work > SLICE:
                 with nogil:
                     work = 0

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint64_t
 
-from .machine cimport multiply_wide
+from .machine cimport Tier, multiply_wide
 from .mixing cimport next_below, next_word
 
 
@@ -20,7 +20,7 @@ cdef extern from "field.h" nogil:
         const uint64_t* fingerprints,
         size_t n,
         uint64_t* out,
-        bint avx2,
+        Tier tier,
     )
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import streamsketch as ss
 from streamsketch.reference import _variates
+from tests.instruction_sets import other_instruction_sets
 from tests.support import run_python
 
 ORDERS = [0.1, 0.5, 0.999, 1, 1.3, 1.999, 2]
@@ -30,10 +31,14 @@ def digest(module=ss):
     return hashlib.sha256(b"".join(state.astype("<f8").tobytes() for state in states)).hexdigest()
 
 
-def test_the_bits_are_frozen_and_the_same_everywhere():
+def test_the_bits_are_frozen():
+    assert digest() == digest(ss.reference) == FROZEN
+
+
+@other_instruction_sets
+def test_the_bits_are_the_same_everywhere(simd):
     code = "from tests.sketches.moments.test_variates import digest; print(digest())"
-    baseline = run_python(code, STREAMSKETCH_SIMD="baseline").strip()
-    assert digest() == digest(ss.reference) == baseline == FROZEN
+    assert run_python(code, STREAMSKETCH_SIMD=simd).strip() == FROZEN
 
 
 @pytest.mark.statistical

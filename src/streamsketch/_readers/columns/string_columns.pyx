@@ -9,8 +9,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from streamsketch._native.block cimport BLOCK
-from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport inlined, load64
+from streamsketch._native.cpu cimport tier
+from streamsketch._native.machine cimport Tier, inlined, load64
 from streamsketch._native.mixing cimport Seeds, digest, digest_words, type_salt
 from streamsketch._native.records cimport TEXT, UUID, Buffer, Tag, put_payload
 from streamsketch._native.scrambling cimport scramble_words
@@ -28,12 +28,13 @@ cdef extern from "short_keys.h" nogil:
         uint64_t tag_salt
         uint64_t byte_salt
 
-    ptrdiff_t digest_views_avx2 "ss_digest_views"(
+    ptrdiff_t digest_views "ss_digest_views"(
         Digester digester, const uint8_t* views, ptrdiff_t count, uint64_t* out, uint16_t* others,
-        ptrdiff_t* listed)
-    ptrdiff_t digest_offsets_avx2 "ss_digest_offsets"(
+        ptrdiff_t* listed, Tier tier)
+    ptrdiff_t digest_offsets "ss_digest_offsets"(
         Digester digester, const uint8_t* offsets, ptrdiff_t width, const uint8_t* text,
-        uint64_t last_start, ptrdiff_t count, uint64_t* out, uint16_t* others, ptrdiff_t* listed)
+        uint64_t last_start, ptrdiff_t count, uint64_t* out, uint16_t* others, ptrdiff_t* listed,
+        Tier tier)
 
 
 cdef enum:
@@ -156,13 +157,11 @@ cdef inline inlined digest_between(
     const uint8_t* offsets, Py_ssize_t width, Span text, Py_ssize_t count, Seeds seeds,
     uint64_t tag, uint64_t* out, uint16_t* others, ptrdiff_t* listed
 ) noexcept nogil:
-    cdef Py_ssize_t i, skipped, done = 0
+    cdef Py_ssize_t i, skipped, done
     cdef uint64_t first, stop, size, keep, last_start = text.size - SHORT
     cdef bint is_short
-    if use_avx2:
-        done = digest_offsets_avx2(
-            digester(&seeds, tag), offsets, width, text.data, last_start, count, out, others, listed
-        )
+    done = digest_offsets(digester(&seeds, tag), offsets, width, text.data, last_start, count, out,
+                          others, listed, tier)
     skipped = listed[0]
     stop = load_offset(offsets + done * width, width)
     for i in range(done, count):
@@ -253,10 +252,9 @@ cdef class ViewColumn(StringColumn):
     cdef Py_ssize_t digest_short(self, Py_ssize_t start, Py_ssize_t count, Seeds seeds,
                                  uint64_t* out, uint16_t* others) noexcept nogil:
         cdef const uint8_t* view = self.data + 16 * start
-        cdef ptrdiff_t i, listed, found = 0, done = 0
+        cdef ptrdiff_t i, listed, done, found = 0
         cdef uint64_t size, tag = self.tag
-        if use_avx2:
-            done = digest_views_avx2(digester(&seeds, tag), view, count, out, others, &found)
+        done = digest_views(digester(&seeds, tag), view, count, out, others, &found, tier)
         listed = found
         view += 16 * done
         for i in range(done, count):

@@ -5,12 +5,13 @@ from libc.string cimport memset
 
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._native.block cimport BLOCK, Block
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier, use_avx2
 from streamsketch._native.families cimport PRIME, draw_elements
+from streamsketch._native.machine cimport Tier
 from streamsketch._native.mixing cimport start_words
 from streamsketch._native.status cimport NO_MEMORY
 
-from .sieves cimport place_before_sifting, sift
+from .sieves cimport SIFTED_TOGETHER, place_before_sifting, sift
 from .word_set cimport WordSet, close_set, drop_above, insert, reserve, skip_held, sorted_words
 
 import numpy as np
@@ -20,11 +21,25 @@ from streamsketch._sketches.distinct.level_sample import LevelSample
 
 cdef extern from "quartic.h" nogil:
     void quartics "ss_quartics"(
-        const uint64_t* coefficients, const uint64_t* keys, size_t n, uint64_t* out, bint avx2
+        const uint64_t* coefficients, const uint64_t* keys, size_t n, uint64_t* out, Tier tier
     )
-    size_t shortlist_avx2 "ss_shortlist_avx2"(
-        const uint64_t* coefficients, uint64_t bound, const uint64_t* keys, size_t n, uint64_t* out
+    size_t shortlist "ss_shortlist"(
+        const uint64_t* coefficients,
+        uint64_t bound,
+        const uint64_t* keys,
+        size_t n,
+        uint64_t* out,
+        Tier tier,
     )
+
+
+cdef enum:
+    # From this level on, three keys in four fail it, and a rough hash first saves time.
+    WORTH_SHORTLISTING = 2
+    # Rough nanoseconds per key, while the set of hashes fits the cache and after.
+    CACHED_CAPACITY = 1 << 16
+    CACHED_COST = 2
+    UNCACHED_COST = 20
 
 
 cdef struct Sampler:
@@ -55,7 +70,7 @@ cdef size_t offer(Sampler* sampler, const uint64_t* values, size_t count) noexce
     cdef const uint64_t* passed = values
     cdef size_t i, size = count
     if sampler.level:
-        size = sift(values, count, ~highest(sampler), sifted, use_avx2)
+        size = sift(values, count, ~highest(sampler), sifted, tier)
         passed = sifted
     i = skip_held(&sampler.hashes, passed, 0, size, use_avx2)
     while i < size:
@@ -77,24 +92,25 @@ cdef class BJKSTKernel(Kernel):
         cdef uint64_t state = start_words(self.seed, self._FAMILY)
         draw_elements(&state, self.coefficients, 4)
         self.sampler.capacity = self.capacity
-        self.prepare(self.seed, 2 if self.sampler.capacity <= 1 << 16 else 20)
+        is_cached = self.sampler.capacity <= CACHED_CAPACITY
+        self.prepare(self.seed, CACHED_COST if is_cached else UNCACHED_COST)
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
-        cdef uint64_t shortlist[BLOCK]
+        cdef uint64_t likely[BLOCK]
         cdef size_t counted, kept, start = 0
         block.fault = NO_MEMORY
-        if use_avx2 and self.sampler.level >= 2 and block.size >= 64:
-            start = block.size - block.size % 64
-            kept = shortlist_avx2(self.coefficients, highest(&self.sampler),
-                                  block.fingerprints, start, shortlist)
-            counted = self.count_keys(shortlist, kept)
+        if block.size >= SIFTED_TOGETHER and self.sampler.level >= WORTH_SHORTLISTING and use_avx2:
+            start = block.size - block.size % SIFTED_TOGETHER
+            kept = shortlist(self.coefficients, highest(&self.sampler), block.fingerprints, start,
+                             likely, tier)
+            counted = self.count_keys(likely, kept)
             if counted < kept:
-                return place_before_sifting(block.fingerprints, shortlist[counted])
+                return place_before_sifting(block.fingerprints, likely[counted])
         return start + self.count_keys(block.fingerprints + start, block.size - start)
 
     cdef size_t count_keys(self, const uint64_t* fingerprints, size_t size) noexcept nogil:
         cdef uint64_t values[BLOCK]
-        quartics(self.coefficients, fingerprints, size, values, use_avx2)
+        quartics(self.coefficients, fingerprints, size, values, tier)
         return offer(&self.sampler, values, size)
 
     @property

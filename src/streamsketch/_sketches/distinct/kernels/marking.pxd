@@ -1,19 +1,28 @@
 # Flajolet-Martin bitmaps, kept as one plane of bits for each level, and setting keys' bits in them.
 
-from libc.stdint cimport UINT64_MAX, uint8_t, uint64_t
+from libc.stdint cimport UINT64_MAX, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from streamsketch._native.block cimport BLOCK
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier, use_avx2, use_avx512
 from streamsketch._native.machine cimport reallocate, trailing_zeros
 
-from .sieves cimport place_before_sifting, sift, skip_marked_avx2
+from .sieves cimport SIFTED_TOGETHER, place_before_sifting, sift, sift_unmarked
 
 cdef enum:
     # A fingerprint's bits below this one give the level, and the rest the bucket.
     TOP_LEVEL = 40
-    # With this many planes full, it pays to drop their keys before looking up any bit.
+    # With this many planes full, it pays to drop their keys before looking up any bit. AVX-512
+    # drops them so cheaply that one plane is enough.
     WORTH_SIFTING = 2
+    WORTH_SIFTING_AVX512 = 1
+    # Fewer keys than this are marked without a look at which planes are full.
+    FEW_KEYS = 8
+    # Bits are looked up this many at a time, which keeps the working arrays in the first cache.
+    PIECE = 256
+    # Looking up a bit takes half as long as setting it, and picking out a new key as long again.
+    # So looking first pays while at most one key in this many is new.
+    NEW_AT_MOST_ONE_IN = 4
 
 
 cdef struct Planes:
@@ -82,20 +91,29 @@ cdef inline size_t mark(Planes planes, const uint64_t* fingerprints, size_t star
 cdef inline size_t mark_all(Planes* planes, const uint64_t* fingerprints,
                             size_t size) noexcept nogil:
     """Fewer than `size` are marked only if memory runs out."""
-    cdef size_t skipped, stop, run = 8, i = 0
-    while i < size:
-        stop = size
-        if use_avx2 and size - i >= 8:
-            skipped = skip_marked_avx2(planes.words, planes.levels << planes.precision,
-                                       planes.precision, fingerprints + i, size - i)
-            # While new bits come thick and fast, looking before setting only costs time.
-            run = 4 * run if skipped < 16 and run < BLOCK else 8
-            i += skipped
-            stop = min(i + run, size)
-        i = mark(planes[0], fingerprints, i, stop)
-        if i < stop and not add_planes(planes, level_of(fingerprints[i]) + 1):
-            break
+    cdef size_t i = mark(planes[0], fingerprints, 0, size)
+    while i < size and add_planes(planes, level_of(fingerprints[i]) + 1):
+        i = mark(planes[0], fingerprints, i, size)
     return i
+
+
+cdef inline size_t mark_new(Planes* planes, const uint64_t* fingerprints,
+                            size_t size) noexcept nogil:
+    """`mark_all`, which first looks for the few keys whose bits are not set yet."""
+    cdef uint64_t unmarked[PIECE]
+    cdef size_t piece, kept, marked, done = 0
+    # A short run into planes that are far from full is likely to be all new.
+    cdef bint look_first = (size >= PIECE or planes.full_words > 0) and use_avx2
+    while look_first and size - done >= SIFTED_TOGETHER:
+        piece = min(<size_t>PIECE, (size - done) // SIFTED_TOGETHER * SIFTED_TOGETHER)
+        kept = sift_unmarked(planes.words, <uint32_t>(planes.levels << planes.precision),
+                             planes.precision, fingerprints + done, piece, unmarked, tier)
+        marked = mark_all(planes, unmarked, kept)
+        if marked < kept:
+            return done + place_before_sifting(fingerprints + done, unmarked[marked])
+        done += piece
+        look_first = kept * NEW_AT_MOST_ONE_IN <= piece
+    return done + mark_all(planes, fingerprints + done, size - done)
 
 
 cdef inline size_t mark_block(Planes* planes, const uint64_t* fingerprints,
@@ -103,11 +121,13 @@ cdef inline size_t mark_block(Planes* planes, const uint64_t* fingerprints,
     """`mark_all` for at most BLOCK keys, most of which fall in full planes once there are many."""
     cdef uint64_t rare[BLOCK]
     cdef size_t full, kept, marked
+    if size < FEW_KEYS:
+        return mark_all(planes, fingerprints, size)
     while planes.words[planes.full_words] == UINT64_MAX:
         planes.full_words += 1
     full = 64 * planes.full_words >> planes.precision
-    if full < WORTH_SIFTING:
-        return mark_all(planes, fingerprints, size)
-    kept = sift(fingerprints, size, (<uint64_t>1 << full) - 1, rare, use_avx2)
-    marked = mark_all(planes, rare, kept)
+    if full < (WORTH_SIFTING_AVX512 if size >= SIFTED_TOGETHER and use_avx512 else WORTH_SIFTING):
+        return mark_new(planes, fingerprints, size)
+    kept = sift(fingerprints, size, (<uint64_t>1 << full) - 1, rare, tier)
+    marked = mark_new(planes, rare, kept)
     return size if marked == kept else place_before_sifting(fingerprints, rare[marked])

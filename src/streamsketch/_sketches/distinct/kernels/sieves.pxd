@@ -1,9 +1,23 @@
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint32_t, uint64_t
+
+from streamsketch._native.machine cimport Tier
 
 
 cdef extern from "sieves.h" nogil:
-    size_t sift "ss_sift"(const uint64_t* words, size_t n, uint64_t mask, uint64_t* out, bint avx2)
-    # Call these two only when `cpu.use_avx2` is set.
+    enum:
+        SIFTED_TOGETHER "SS_SIFTED_TOGETHER"
+
+    size_t sift "ss_sift"(const uint64_t* words, size_t n, uint64_t mask, uint64_t* out, Tier tier)
+    # Call the rest only when `cpu.use_avx2` is set.
+    size_t sift_unmarked "ss_sift_unmarked"(
+        const uint64_t* planes,
+        uint32_t bits,
+        int precision,
+        const uint64_t* fingerprints,
+        size_t n,
+        uint64_t* out,
+        Tier tier,
+    )
     size_t skip_held_avx2 "ss_skip_held_avx2"(
         const uint64_t* slots,
         size_t slot_count,
@@ -11,9 +25,6 @@ cdef extern from "sieves.h" nogil:
         int shift,
         const uint64_t* words,
         size_t n,
-    )
-    size_t skip_marked_avx2 "ss_skip_marked_avx2"(
-        const uint64_t* planes, size_t bits, int precision, const uint64_t* fingerprints, size_t n
     )
 
 

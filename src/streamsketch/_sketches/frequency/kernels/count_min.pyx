@@ -1,4 +1,4 @@
-"""Count-Min: pairwise independent rows, cut from multiply-shift words."""
+"""Count-Min: each row is a pairwise independent hash, cut from a multiply-shift word."""
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
@@ -8,7 +8,18 @@ from streamsketch._native.cpu cimport use_avx2
 from streamsketch._native.families cimport draw_words, multiply_shift
 from streamsketch._native.machine cimport apart, inlined, multiply_wide, tuned
 
-from .rows cimport Shape, Source, counter_fits, scatter, shape_of
+from .rows cimport (
+    FEW_QUERIES,
+    MOST_ROWS,
+    QUERIES,
+    Shape,
+    Source,
+    cost_of,
+    counter_fits,
+    gather,
+    scatter,
+    shape_of,
+)
 from .table cimport TableKernel, counter
 
 
@@ -21,7 +32,7 @@ cdef inline inlined count_block(CountMinKernel sketch, const Block* block) noexc
     source.values, source.weights = block.fingerprints, block.weights
     source.count, source.unit = block.size, block.unit
     while left:
-        memcpy(source.coefficients, coefficients, 32)
+        memcpy(source.coefficients, coefficients, sizeof(source.coefficients))
         rows = min(shape.rows_per_word, left)
         if sketch.real:
             scatter(<double*>table, shape, source, rows, False)
@@ -111,6 +122,58 @@ cdef Py_ssize_t count_watching(CountMinKernel sketch, counter* table, const coun
     return block.size
 
 
+cdef inline inlined find_minima(CountMinKernel sketch, const counter* table,
+                                const uint64_t* fingerprints, Py_ssize_t count,
+                                counter* least) noexcept nogil:
+    """The least counter of each of at most QUERIES keys."""
+    cdef counter votes[MOST_ROWS * QUERIES]
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef Py_ssize_t i, row, rows, done = 0
+    cdef Source source
+    source.values, source.count = fingerprints, count
+    while done < sketch.depth:
+        memcpy(source.coefficients, coefficients, sizeof(source.coefficients))
+        rows = min(sketch.shape.rows_per_word, sketch.depth - done)
+        gather(table + done * sketch.width, sketch.width, source, rows, False, &votes[0])
+        if done == 0:
+            memcpy(least, votes, count * sizeof(counter))
+        for row in range(1 if done == 0 else 0, rows):
+            for i in range(count):
+                least[i] = min(least[i], votes[row * QUERIES + i])
+        coefficients += 4
+        done += rows
+
+
+cdef inline inlined answer_block(CountMinKernel sketch, const uint64_t* fingerprints,
+                                 Py_ssize_t count, Weight* out) noexcept nogil:
+    cdef int64_t* table = &sketch.cells[0]
+    cdef Py_ssize_t size, first = 0
+    while first < count:
+        size = min(<Py_ssize_t>QUERIES, count - first)
+        if sketch.real:
+            find_minima(sketch, <double*>table, fingerprints + first, size, <double*>out + first)
+        else:
+            find_minima(sketch, table, fingerprints + first, size, <int64_t*>out + first)
+        first += size
+
+
+cdef apart answer_baseline(CountMinKernel sketch, const uint64_t* fingerprints, Py_ssize_t count,
+                           Weight* out) noexcept nogil:
+    answer_block(sketch, fingerprints, count, out)
+
+
+cdef tuned answer_avx2(CountMinKernel sketch, const uint64_t* fingerprints, Py_ssize_t count,
+                       Weight* out) noexcept nogil:
+    answer_block(sketch, fingerprints, count, out)
+
+
+cdef Py_ssize_t count_negatives(const counter* table, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i, negatives = 0
+    for i in range(size):
+        negatives += table[i] < 0
+    return negatives
+
+
 cdef class CountMinKernel(TableKernel):
     cdef Shape shape
     cdef bint conservative_update
@@ -125,12 +188,22 @@ cdef class CountMinKernel(TableKernel):
         cdef uint64_t state = self.open_table(4 * ((self.depth - 1) // rows_per_word + 1),
                                               self.depth)
         draw_words(&state, &self.coefficients[0], self.coefficients.shape[0])
-        self.prepare(self.seed, self.depth * (5 if self.shape.large else 1) + 1)
+        self.prepare(self.seed, cost_of(self.shape, self.depth, 1))
 
     def _import(self, state):
-        negatives = (state < 0).sum()
         TableKernel._import(self, state)
-        self._negatives = negatives
+        self.recount_negatives()
+
+    cdef void recount_negatives(self) noexcept nogil:
+        if self.real:
+            self._negatives = count_negatives(<double*>&self.cells[0], self.cells.shape[0])
+        else:
+            self._negatives = count_negatives(&self.cells[0], self.cells.shape[0])
+
+    cdef void add_table(self, TableKernel other, bint subtract) noexcept nogil:
+        TableKernel.add_table(self, other, subtract)
+        if subtract or self._negatives or (<CountMinKernel>other)._negatives:
+            self.recount_negatives()
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
         cdef int64_t* table = &self.cells[0]
@@ -153,9 +226,17 @@ cdef class CountMinKernel(TableKernel):
     cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
                      Weight* out) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(count):
-            if self.real:
-                # Deleting real weights can leave rounding residue just below zero.
-                out[i].real = max(0.0, locate(self, <double*>&self.cells[0], fingerprints[i]))
-            else:
-                out[i].whole = locate(self, &self.cells[0], fingerprints[i])
+        if count < FEW_QUERIES:
+            for i in range(count):
+                if self.real:
+                    out[i].real = locate(self, <double*>&self.cells[0], fingerprints[i])
+                else:
+                    out[i].whole = locate(self, &self.cells[0], fingerprints[i])
+        elif use_avx2:
+            answer_avx2(self, fingerprints, count, out)
+        else:
+            answer_baseline(self, fingerprints, count, out)
+        if self.real:
+            # Deleting real weights can leave rounding residue just below zero.
+            for i in range(count):
+                out[i].real = max(0.0, out[i].real)

@@ -4,11 +4,22 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport qsort
 
 from streamsketch._native.block cimport BLOCK, Block, Weight
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier, use_avx2, use_avx512
 from streamsketch._native.families cimport draw_elements, polynomial, polynomials
-from streamsketch._native.machine cimport inlined, multiply_wide, tuned
+from streamsketch._native.machine cimport apart, inlined, multiply_wide, tuned, tuned512
 
-from .rows cimport Shape, Source, counter_fits, scatter, shape_of, take_sign
+from .rows cimport (
+    FEW_QUERIES,
+    QUERIES,
+    Shape,
+    Source,
+    cost_of,
+    counter_fits,
+    gather,
+    scatter,
+    shape_of,
+    take_sign,
+)
 from .table cimport TableKernel, counter
 
 cdef enum:
@@ -16,18 +27,17 @@ cdef enum:
     SHALLOW = 16
 
 
-cdef inline inlined count_block(CountSketchKernel sketch, const Block* block,
-                                bint avx2) noexcept nogil:
+cdef inline inlined count_block(CountSketchKernel sketch, int64_t* table,
+                                const Block* block) noexcept nogil:
     cdef uint64_t elements[BLOCK]
     cdef Shape shape = sketch.shape
-    cdef int64_t* table = &sketch.cells[0]
     cdef const uint64_t* coefficients = &sketch.coefficients[0]
     cdef Py_ssize_t rows, left = sketch.depth
     cdef Source source
     source.values, source.weights = elements, block.weights
     source.count, source.unit = block.size, block.unit
     while left:
-        polynomials(coefficients, 4, block.fingerprints, block.size, elements, avx2)
+        polynomials(coefficients, 4, block.fingerprints, block.size, elements, tier)
         rows = min(shape.rows_per_word, left)
         if sketch.real:
             scatter(<double*>table, shape, source, rows, True)
@@ -38,8 +48,8 @@ cdef inline inlined count_block(CountSketchKernel sketch, const Block* block,
         left -= rows
 
 
-cdef tuned count_avx2(CountSketchKernel sketch, const Block* block) noexcept nogil:
-    count_block(sketch, block, True)
+cdef tuned count_avx2(CountSketchKernel sketch, int64_t* table, const Block* block) noexcept nogil:
+    count_block(sketch, table, block)
 
 
 cdef inline void locate(CountSketchKernel sketch, uint64_t fingerprint) noexcept nogil:
@@ -82,12 +92,24 @@ cdef int compare(const counter* a, const counter* b) noexcept nogil:
 ctypedef int (*Comparison)(const void*, const void*) noexcept nogil
 
 
+cdef inline counter midpoint(counter low, counter high) noexcept nogil:
+    """The mean of two counters. That of integers is rounded towards zero, to stay unbiased."""
+    cdef counter mean
+    if counter is double:
+        mean = low if low == high else low / 2 + high / 2
+        # Adding zero turns -0.0 into 0.0.
+        return mean + 0.0
+    else:
+        mean = (low >> 1) + (high >> 1) + (low & high & 1)
+        return mean + ((low ^ high) & 1) if mean < 0 else mean
+
+
 cdef inline counter signed_median(CountSketchKernel sketch, const counter* table,
                                   uint64_t fingerprint) noexcept nogil:
     cdef Py_ssize_t i, j, depth = sketch.depth
     cdef const int64_t* cells = &sketch.scratch[0]
     cdef counter* votes = <counter*>&sketch.scratch[2 * depth]
-    cdef counter low, high, mean
+    cdef counter low, high
     locate(sketch, fingerprint)
     for i in range(depth):
         votes[i] = cells[depth + i] * table[cells[i]]
@@ -98,19 +120,72 @@ cdef inline counter signed_median(CountSketchKernel sketch, const counter* table
             for j in range(i, 0, -1):
                 low, high = votes[j - 1], votes[j]
                 votes[j - 1], votes[j] = min(low, high), max(low, high)
-    low, high = votes[(depth - 1) // 2], votes[depth // 2]
-    if counter is double:
-        mean = low if low == high else low / 2 + high / 2
-        return mean + 0.0
-    else:
-        # The mean of the two, rounded towards zero so that it stays unbiased.
-        mean = (low >> 1) + (high >> 1) + (low & high & 1)
-        return mean + ((low ^ high) & 1) if mean < 0 else mean
+    return midpoint(votes[(depth - 1) // 2], votes[depth // 2])
+
+
+cdef inline inlined order_pairs(counter* lesser, counter* greater,
+                                Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef counter low, high
+    for i in range(count):
+        low, high = lesser[i], greater[i]
+        lesser[i], greater[i] = min(low, high), max(low, high)
+
+
+cdef inline inlined find_medians(CountSketchKernel sketch, const counter* table,
+                                 const uint64_t* fingerprints, Py_ssize_t count,
+                                 counter* medians) noexcept nogil:
+    """`signed_median` for at most QUERIES keys, in a table of at most SHALLOW rows."""
+    cdef counter votes[SHALLOW][QUERIES]
+    cdef uint64_t elements[QUERIES]
+    cdef const uint64_t* coefficients = &sketch.coefficients[0]
+    cdef Py_ssize_t i, row, rows, last, done = 0, depth = sketch.depth
+    cdef Py_ssize_t low = (depth - 1) // 2, high = depth // 2
+    cdef Source source
+    source.values, source.count = elements, count
+    while done < depth:
+        polynomials(coefficients, 4, fingerprints, count, elements, tier)
+        rows = min(sketch.shape.rows_per_word, depth - done)
+        gather(table + done * sketch.width, sketch.width, source, rows, True, &votes[done][0])
+        coefficients += 4
+        done += rows
+    # A bubble sort of every key's votes at once, which stops when the middle ones are in place.
+    for last in range(depth - 1, low - 1, -1):
+        for row in range(last):
+            order_pairs(&votes[row][0], &votes[row + 1][0], count)
+    for i in range(count):
+        medians[i] = midpoint(votes[low][i], votes[high][i])
+
+
+cdef inline inlined answer_block(CountSketchKernel sketch, const uint64_t* fingerprints,
+                                 Py_ssize_t count, Weight* out) noexcept nogil:
+    cdef int64_t* table = &sketch.cells[0]
+    cdef Py_ssize_t size, first = 0
+    while first < count:
+        size = min(<Py_ssize_t>QUERIES, count - first)
+        if sketch.real:
+            find_medians(sketch, <double*>table, fingerprints + first, size, <double*>out + first)
+        else:
+            find_medians(sketch, table, fingerprints + first, size, <int64_t*>out + first)
+        first += size
+
+
+cdef apart answer_baseline(CountSketchKernel sketch, const uint64_t* fingerprints,
+                           Py_ssize_t count, Weight* out) noexcept nogil:
+    answer_block(sketch, fingerprints, count, out)
+
+
+cdef tuned answer_avx2(CountSketchKernel sketch, const uint64_t* fingerprints, Py_ssize_t count,
+                       Weight* out) noexcept nogil:
+    answer_block(sketch, fingerprints, count, out)
+
+
+cdef tuned512 answer_avx512(CountSketchKernel sketch, const uint64_t* fingerprints,
+                            Py_ssize_t count, Weight* out) noexcept nogil:
+    answer_block(sketch, fingerprints, count, out)
 
 
 cdef class CountSketchKernel(TableKernel):
-    cdef Shape shape
-
     def _allocate(self):
         cdef int rows_per_word = self._rows_per_word
         self.depth, self.width = self._shape
@@ -118,24 +193,34 @@ cdef class CountSketchKernel(TableKernel):
         cdef uint64_t state = self.open_table(4 * ((self.depth - 1) // rows_per_word + 1),
                                               3 * self.depth)
         draw_elements(&state, &self.coefficients[0], self.coefficients.shape[0])
-        self.prepare(self.seed, self.depth * (5 if self.shape.large else 1.5) + 1)
+        self.prepare(self.seed, cost_of(self.shape, self.depth, 1.5))
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
         if block.careful and self.real:
             return count_carefully(self, <double*>&self.cells[0], block.reals, block)
         if block.careful:
             return count_carefully(self, &self.cells[0], block.weights, block)
-        if use_avx2:
-            count_avx2(self, block)
-        else:
-            count_block(self, block, False)
+        self.count_into(&self.cells[0], block)
         return block.size
+
+    cdef void count_into(self, int64_t* table, const Block* block) noexcept nogil:
+        if use_avx2:
+            count_avx2(self, table, block)
+        else:
+            count_block(self, table, block)
 
     cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
                      Weight* out) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(count):
-            if self.real:
-                out[i].real = signed_median(self, <double*>&self.cells[0], fingerprints[i])
-            else:
-                out[i].whole = signed_median(self, &self.cells[0], fingerprints[i])
+        if count < FEW_QUERIES or self.depth > SHALLOW:
+            for i in range(count):
+                if self.real:
+                    out[i].real = signed_median(self, <double*>&self.cells[0], fingerprints[i])
+                else:
+                    out[i].whole = signed_median(self, &self.cells[0], fingerprints[i])
+        elif count >= QUERIES and use_avx512:
+            answer_avx512(self, fingerprints, count, out)
+        elif use_avx2:
+            answer_avx2(self, fingerprints, count, out)
+        else:
+            answer_baseline(self, fingerprints, count, out)

@@ -1,5 +1,8 @@
-# Rows of a table from hash words. Read as a fraction, a word has independent digits in base
-# `width`, and each digit picks one row's bucket; a signed row takes one more bit for its sign.
+# Rows of a table from hash words. A word is read as a fraction in base `width`, and each digit
+# picks one row's bucket; a signed row takes one more bit for its sign.
+#
+# Each row is as independent over keys as the word is. Rows cut from one word are not wholly
+# independent of each other, though the bounds model them so.
 
 from libc.math cimport isinf
 from libc.stdint cimport int64_t, uint64_t
@@ -16,6 +19,14 @@ cdef enum:
     CACHED_CELLS = 1 << 20
     # How many keys ahead that is done.
     PREFETCH_DISTANCE = 32
+    # Rough nanoseconds that a row of such a table then takes.
+    UNCACHED_ROW_COST = 5
+    # The most rows that one word serves: see `rows_per_word` in table.py.
+    MOST_ROWS = 5
+    # Queries are answered this many at a time, so that their counters stay in the first cache.
+    QUERIES = 128
+    # Fewer queries than this are quicker one by one.
+    FEW_QUERIES = 4
 
 
 cdef struct Shape:
@@ -46,6 +57,12 @@ cdef inline Shape shape_of(uint64_t width, Py_ssize_t depth, int rows_per_word) 
     shape.rows_per_word = rows_per_word
     shape.large = width * depth > CACHED_CELLS
     return shape
+
+
+cdef inline double cost_of(Shape shape, Py_ssize_t depth, double cached_row) noexcept nogil:
+    """Rough nanoseconds per key, given those of a row whose cells are in the cache."""
+    cdef double row = UNCACHED_ROW_COST if shape.large else cached_row
+    return depth * row + 1
 
 
 cdef inline int64_t take_sign(uint64_t* word) noexcept nogil:
@@ -91,7 +108,7 @@ cdef inline inlined place(counter** starts, Shape shape, uint64_t word, counter 
 cdef inline inlined scatter_fixed(counter* table, Shape shape, Source source, int rows,
                                   bint sliced, bint unit, bint has_signs) noexcept nogil:
     cdef const counter* weights = <const counter*>source.weights
-    cdef counter* starts[5]
+    cdef counter* starts[MOST_ROWS]
     cdef counter weight
     cdef Py_ssize_t i
     cdef uint64_t word, upcoming = word_of(&source, 0, has_signs)
@@ -122,7 +139,7 @@ cdef inline inlined scatter_unrolled(counter* table, Shape shape, Source source,
 cdef inline inlined scatter_prefetched(counter* table, Shape shape, Source source, int rows,
                                        bint has_signs) noexcept nogil:
     cdef const counter* weights = <const counter*>source.weights
-    cdef counter* starts[5]
+    cdef counter* starts[MOST_ROWS]
     cdef uint64_t words[BLOCK]
     cdef uint64_t word
     cdef Py_ssize_t i
@@ -142,7 +159,7 @@ cdef inline inlined scatter_prefetched(counter* table, Shape shape, Source sourc
 
 cdef inline inlined scatter(counter* table, Shape shape, Source source, int rows,
                             bint has_signs) noexcept nogil:
-    """Add each weight to the `rows` rows that its word serves, at most 5."""
+    """Add each weight to the `rows` rows that its word serves."""
     if shape.large and source.count > 1:
         scatter_prefetched(table, shape, source, rows, has_signs)
     elif shape.bits and source.unit:
@@ -153,3 +170,36 @@ cdef inline inlined scatter(counter* table, Shape shape, Source source, int rows
         scatter_unrolled(table, shape, source, rows, False, True, has_signs)
     else:
         scatter_unrolled(table, shape, source, rows, False, False, has_signs)
+
+
+cdef inline inlined gather_fixed(const counter* table, uint64_t width, Source source, int rows,
+                                 bint has_signs, counter* votes) noexcept nogil:
+    # These are scalar loads on every tier: a vector gather takes four times as long on the many
+    # Intel processors whose microcode guards it against data sampling.
+    cdef const counter* starts[MOST_ROWS]
+    cdef counter vote
+    cdef uint64_t word
+    cdef Py_ssize_t i
+    cdef int row
+    for row in range(rows):
+        starts[row] = <const counter*>opaque(<void*>(table + row * width))
+    for i in range(source.count):
+        word = word_of(&source, i, has_signs)
+        for row in range(rows):
+            vote = starts[row][multiply_wide(word, width, &word)]
+            votes[row * QUERIES + i] = vote * take_sign(&word) if has_signs else vote
+
+
+cdef inline inlined gather(const counter* table, uint64_t width, Source source, int rows,
+                           bint has_signs, counter* votes) noexcept nogil:
+    """Read what `scatter` adds to, for up to QUERIES keys: `votes` has that many for each row."""
+    if rows == 5:
+        gather_fixed(table, width, source, 5, has_signs, votes)
+    elif rows == 4:
+        gather_fixed(table, width, source, 4, has_signs, votes)
+    elif rows == 3:
+        gather_fixed(table, width, source, 3, has_signs, votes)
+    elif rows == 2:
+        gather_fixed(table, width, source, 2, has_signs, votes)
+    else:
+        gather_fixed(table, width, source, 1, has_signs, votes)

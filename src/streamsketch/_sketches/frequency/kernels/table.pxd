@@ -17,3 +17,5 @@ cdef class TableKernel(Kernel):
     cdef int64_t[::1] scratch
 
     cdef uint64_t open_table(self, Py_ssize_t words, Py_ssize_t scratch) except? 0
+    # Add or subtract the counters of a like table, whose mass shows that none can overflow.
+    cdef void add_table(self, TableKernel other, bint subtract) noexcept nogil

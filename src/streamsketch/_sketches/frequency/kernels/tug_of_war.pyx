@@ -4,21 +4,29 @@ Bits of one 4-wise independent word are independent, so a cubic yields the signs
 A set bit means minus.
 """
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from streamsketch._engine.coalescing cimport Coalesced, coalesce
 from streamsketch._native.block cimport BLOCK, Block
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier, use_avx2, use_avx512
 from streamsketch._native.families cimport draw_elements, polynomial, polynomials
-from streamsketch._native.machine cimport inlined, load64, store64, tuned
+from streamsketch._native.machine cimport inlined, load64, store64, tuned, tuned512
 
 from .rows cimport counter_fits
 from .table cimport TableKernel, counter
 
 cdef enum:
     SIGNS = 60
-    LANES = 4
+    # Words are tallied this many abreast. A lane then sees too few of a block to overflow a byte.
+    LANES = 8
+    # The most that a nibble can count.
+    NIBBLE = 15
+    BATCH = NIBBLE * LANES
+    # Weights are summed by the value of each digit of a word, which has this many bits.
+    DIGIT_BITS = 6
+    DIGITS = SIGNS // DIGIT_BITS
+    DIGIT_VALUES = 1 << DIGIT_BITS
     # Below this many keys, setting up a tally costs more than it saves.
     FEW = 24
 
@@ -42,62 +50,65 @@ cdef inline inlined tally_units(counter* cells, Py_ssize_t signs, uint64_t* word
     cdef uint64_t nibbles[4][LANES]
     cdef uint64_t octets[8][LANES]
     cdef int64_t ones[64]
-    cdef Py_ssize_t i = 0, stop, end, lane, shift, place
-    cdef Py_ssize_t padded = (count + LANES - 1) // LANES * LANES
-    memset(words + count, 0, (padded - count) * 8)
-    memset(ones, 0, sizeof(ones))
-    while i < padded:
-        # A nibble holds 15 and a byte 17 times that.
-        stop = min(padded, i + 17 * 15 * LANES)
-        memset(octets, 0, sizeof(octets))
-        while i < stop:
-            end = min(stop, i + 15 * LANES)
-            memset(nibbles, 0, sizeof(nibbles))
-            while i < end:
+    cdef uint64_t word, even, odd
+    cdef Py_ssize_t i, batch, lane, shift, place
+    cdef Py_ssize_t batches = (count + BATCH - 1) // BATCH
+    memset(words + count, 0, (batches * BATCH - count) * sizeof(uint64_t))
+    memset(octets, 0, sizeof(octets))
+    for batch in range(batches):
+        memset(nibbles, 0, sizeof(nibbles))
+        # gcc vectorises these loops in this order alone.
+        for lane in range(LANES):
+            for i in range(NIBBLE):
                 for shift in range(4):
-                    for lane in range(LANES):
-                        nibbles[shift][lane] += (words[i + lane] >> shift) & 0x1111111111111111ULL
-                i += LANES
-            for shift in range(4):
-                for lane in range(LANES):
-                    octets[shift][lane] += nibbles[shift][lane] & 0x0F0F0F0F0F0F0F0FULL
-                    octets[shift + 4][lane] += (nibbles[shift][lane] >> 4) & 0x0F0F0F0F0F0F0F0FULL
-        for shift in range(8):
+                    word = words[batch * BATCH + i * LANES + lane]
+                    nibbles[shift][lane] += (word >> shift) & 0x1111111111111111ULL
+        for shift in range(4):
             for lane in range(LANES):
-                for place in range(8):
-                    ones[8 * place + shift] += (<uint8_t*>&octets[shift][lane])[place]
+                octets[shift][lane] += nibbles[shift][lane] & 0x0F0F0F0F0F0F0F0FULL
+                octets[shift + 4][lane] += (nibbles[shift][lane] >> 4) & 0x0F0F0F0F0F0F0F0FULL
+    # The sum over the lanes needs 16 bits, so the even and odd bytes are summed apart.
+    for shift in range(8):
+        even = odd = 0
+        for lane in range(LANES):
+            even += octets[shift][lane] & 0x00FF00FF00FF00FFULL
+            odd += (octets[shift][lane] >> 8) & 0x00FF00FF00FF00FFULL
+        for place in range(0, 64, 16):
+            ones[place + shift] = (even >> place) & 0xFFFF
+            ones[place + 8 + shift] = (odd >> place) & 0xFFFF
     for i in range(signs):
         cells[i] += count - 2 * ones[i]
 
 
 cdef inline inlined tally_weights(counter* cells, Py_ssize_t signs, const uint64_t* words,
                                   const counter* weights, Py_ssize_t count) noexcept nogil:
-    """Any weights: sum them by the value of each 6 bits of the word, then split those sums."""
-    cdef counter sums[10][64]
+    """Any weights: sum them by the value of each digit of the word, then split those sums."""
+    cdef counter sums[DIGITS][DIGIT_VALUES]
     cdef counter difference
-    cdef Py_ssize_t i, group, bit, half
+    cdef Py_ssize_t i, digit, bit, half
     memset(sums, 0, sizeof(sums))
     for i in range(count):
-        for group in range(10):
-            sums[group][(words[i] >> (6 * group)) & 63] += weights[i]
-    for group in range(10):
-        for bit in range(5, -1, -1):
+        for digit in range(DIGITS):
+            sums[digit][(words[i] >> (DIGIT_BITS * digit)) & (DIGIT_VALUES - 1)] += weights[i]
+    for digit in range(DIGITS):
+        for bit in range(DIGIT_BITS - 1, -1, -1):
             half = 1 << bit
             difference = 0
             for i in range(half):
-                difference += sums[group][i] - sums[group][half + i]
-                sums[group][i] += sums[group][half + i]
-            if 6 * group + bit < signs:
-                cells[6 * group + bit] += difference
+                difference += sums[digit][i] - sums[digit][half + i]
+                sums[digit][i] += sums[digit][half + i]
+            if DIGIT_BITS * digit + bit < signs:
+                cells[DIGIT_BITS * digit + bit] += difference
 
 
 cdef inline inlined pull_block(TugOfWarKernel sketch, counter* cells, const counter* weights,
-                               const Block* block, bint avx2) noexcept nogil:
-    cdef uint64_t words[BLOCK]
+                               const Block* block) noexcept nogil:
+    # `tally_units` pads them to whole batches.
+    cdef uint64_t words[BLOCK + BATCH]
     cdef Py_ssize_t i, cubic, signs, count = block.size
     for cubic in range(sketch.coefficients.shape[0] // 4):
         signs = min(SIGNS, sketch.cells.shape[0] - SIGNS * cubic)
-        polynomials(&sketch.coefficients[4 * cubic], 4, block.fingerprints, count, words, avx2)
+        polynomials(&sketch.coefficients[4 * cubic], 4, block.fingerprints, count, words, tier)
         if count < FEW:
             for i in range(count):
                 add_directly(cells, signs, words[i], weights[i])
@@ -108,20 +119,23 @@ cdef inline inlined pull_block(TugOfWarKernel sketch, counter* cells, const coun
         cells += signs
 
 
-cdef inline inlined pull_either(TugOfWarKernel sketch, const Block* block,
-                                bint avx2) noexcept nogil:
+cdef inline inlined pull_either(TugOfWarKernel sketch, const Block* block) noexcept nogil:
     cdef Coalesced room
     # Unit weights are tallied faster than the sums that adding up their repeats would leave.
     if not block.unit:
         block = coalesce(block, sketch.real, &room)
     if sketch.real:
-        pull_block(sketch, <double*>&sketch.cells[0], block.reals, block, avx2)
+        pull_block(sketch, <double*>&sketch.cells[0], block.reals, block)
     else:
-        pull_block(sketch, &sketch.cells[0], block.weights, block, avx2)
+        pull_block(sketch, &sketch.cells[0], block.weights, block)
 
 
 cdef tuned pull_avx2(TugOfWarKernel sketch, const Block* block) noexcept nogil:
-    pull_either(sketch, block, True)
+    pull_either(sketch, block)
+
+
+cdef tuned512 pull_avx512(TugOfWarKernel sketch, const Block* block) noexcept nogil:
+    pull_either(sketch, block)
 
 
 cdef Py_ssize_t pull_carefully(TugOfWarKernel sketch, counter* cells, const counter* weights,
@@ -159,8 +173,10 @@ cdef class TugOfWarKernel(TableKernel):
             return pull_carefully(self, <double*>&self.cells[0], block.reals, block)
         if block.careful:
             return pull_carefully(self, &self.cells[0], block.weights, block)
-        if use_avx2:
+        if block.size >= FEW and use_avx512:
+            pull_avx512(self, block)
+        elif use_avx2:
             pull_avx2(self, block)
         else:
-            pull_either(self, block, False)
+            pull_either(self, block)
         return block.size

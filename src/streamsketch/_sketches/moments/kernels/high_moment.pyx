@@ -5,9 +5,9 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._native.block cimport BLOCK, Block
-from streamsketch._native.cpu cimport use_avx2
+from streamsketch._native.cpu cimport tier, use_avx2, use_avx512
 from streamsketch._native.families cimport draw_elements, polynomials
-from streamsketch._native.machine cimport inlined, multiply_wide, prefetch, tuned
+from streamsketch._native.machine cimport inlined, multiply_wide, prefetch, tuned, tuned512
 from streamsketch._native.mixing cimport start_words
 
 from .variates cimport chance_of, exponential, logarithm, two_to_the, widened
@@ -17,21 +17,22 @@ import numpy as np
 cdef enum:
     # How many keys ahead to ask for a cell. These tables seldom fit a core's own cache.
     AHEAD = 16
+    # Fewer keys than this leave its vectors mostly empty.
+    WORTH_AVX512 = 64
 
 # No key is scaled by more.
 cdef double CEILING = 2.0 ** 32
 
 
 cdef inline inlined locate(HighMomentKernel sketch, Py_ssize_t row, const uint64_t* fingerprints,
-                           Py_ssize_t count, uint64_t* choices, double* scales,
-                           bint avx2) noexcept nogil:
+                           Py_ssize_t count, uint64_t* choices, double* scales) noexcept nogil:
     """Each key's factor E^(-1/k), and its choice: 4 times its bucket, plus two sign bits."""
     cdef float waits[BLOCK]
     cdef float mantissa, power = sketch.power
     cdef int32_t exponent
     cdef uint64_t rest, radix = 4 * sketch.cells.shape[1]
     cdef Py_ssize_t i
-    polynomials(&sketch.coefficients[4 * row], 4, fingerprints, count, choices, avx2)
+    polynomials(&sketch.coefficients[4 * row], 4, fingerprints, count, choices, tier)
     for i in range(count):
         choices[i] = multiply_wide(choices[i] << 3, radix, &rest)
     for i in range(count):
@@ -47,21 +48,25 @@ cdef inline void add_to(double* cell, uint64_t choice, double scale, double weig
 
 
 cdef inline inlined count_keys(HighMomentKernel sketch, const uint64_t* fingerprints,
-                               const double* weights, Py_ssize_t count, bint avx2) noexcept nogil:
+                               const double* weights, Py_ssize_t count) noexcept nogil:
     cdef uint64_t choices[BLOCK]
     cdef double scales[BLOCK]
     cdef double* cells
     cdef Py_ssize_t i, row
     for row in range(sketch.cells.shape[0]):
         cells = &sketch.cells[row, 0, 0]
-        locate(sketch, row, fingerprints, count, choices, scales, avx2)
+        locate(sketch, row, fingerprints, count, choices, scales)
         for i in range(count):
             prefetch(cells + 2 * (choices[min(i + AHEAD, count - 1)] >> 2))
             add_to(cells + 2 * (choices[i] >> 2), choices[i], scales[i], weights[i])
 
 
 cdef tuned count_avx2(HighMomentKernel sketch, const Block* block) noexcept nogil:
-    count_keys(sketch, block.fingerprints, block.reals, block.size, True)
+    count_keys(sketch, block.fingerprints, block.reals, block.size)
+
+
+cdef tuned512 count_avx512(HighMomentKernel sketch, const Block* block) noexcept nogil:
+    count_keys(sketch, block.fingerprints, block.reals, block.size)
 
 
 cdef bint fits(HighMomentKernel sketch, uint64_t fingerprint, double weight) noexcept nogil:
@@ -70,7 +75,7 @@ cdef bint fits(HighMomentKernel sketch, uint64_t fingerprint, double weight) noe
     cdef double cell[2]
     cdef Py_ssize_t row
     for row in range(sketch.cells.shape[0]):
-        locate(sketch, row, &fingerprint, 1, &choice, &scale, False)
+        locate(sketch, row, &fingerprint, 1, &choice, &scale)
         cell[0], cell[1] = sketch.cells[row, choice >> 2, 0], sketch.cells[row, choice >> 2, 1]
         add_to(cell, choice, scale, weight)
         if isinf(cell[0]) or isinf(cell[1]):
@@ -99,11 +104,13 @@ cdef class HighMomentKernel(Kernel):
             for i in range(block.size):
                 if not fits(self, block.fingerprints[i], block.reals[i]):
                     return i
-                count_keys(self, &block.fingerprints[i], &block.reals[i], 1, False)
+                count_keys(self, &block.fingerprints[i], &block.reals[i], 1)
+        elif block.size >= WORTH_AVX512 and use_avx512:
+            count_avx512(self, block)
         elif use_avx2:
             count_avx2(self, block)
         else:
-            count_keys(self, block.fingerprints, block.reals, block.size, False)
+            count_keys(self, block.fingerprints, block.reals, block.size)
         return block.size
 
     cdef double largest(self) noexcept nogil:

@@ -10,8 +10,8 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 from streamsketch._engine.coalescing cimport Coalesced, coalesce
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._native.block cimport Block, Weight
-from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport inlined, tuned
+from streamsketch._native.cpu cimport use_avx2, use_avx512
+from streamsketch._native.machine cimport inlined, tuned, tuned512
 
 from .variates cimport (
     angle_of,
@@ -36,7 +36,10 @@ cdef enum:
     # Variates are made this many at a time, one step of the formula after another: the whole
     # formula is too long a chain for the processor to overlap with the next.
     CHUNK = 256
+    # The floats of one AVX2 vector. Drawing a whole number of them leaves no scalar remainder.
     LANES = 8
+    # Fewer counters than this leave its vectors mostly empty.
+    WORTH_AVX512 = 32
     # With this cap on its power of two, a variate stays below CEILING.
     MAX_EXPONENT = 512
 
@@ -124,9 +127,16 @@ cdef tuned project_avx2(StableKernel sketch, const uint64_t* fingerprints, const
     project(sketch, fingerprints, weights, keys)
 
 
+cdef tuned512 project_avx512(StableKernel sketch, const uint64_t* fingerprints,
+                             const double* weights, Py_ssize_t keys) noexcept nogil:
+    project(sketch, fingerprints, weights, keys)
+
+
 cdef void project_keys(StableKernel sketch, const uint64_t* fingerprints, const double* weights,
                        Py_ssize_t keys) noexcept nogil:
-    if use_avx2:
+    if sketch.length >= WORTH_AVX512 and use_avx512:
+        project_avx512(sketch, fingerprints, weights, keys)
+    elif use_avx2:
         project_avx2(sketch, fingerprints, weights, keys)
     else:
         project(sketch, fingerprints, weights, keys)

@@ -1,7 +1,7 @@
 # Random reals drawn from a key's fingerprint. Stored sketches depend on every operation here.
 #
 # All of it is 32-bit arithmetic that IEEE 754 defines exactly, with no branch: it gives the same
-# bits on every platform, and compilers turn a loop over it into eight lanes.
+# bits on every platform, and compilers turn a loop over it into vectors.
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy
