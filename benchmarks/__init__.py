@@ -1,4 +1,4 @@
-"""Benchmarks beside the reference twins and the peers. Run `python -m benchmarks --help`."""
+"""Benchmarks beside the pure-Python references and the peers. Run `python -m benchmarks --help`."""
 
 import os
 

@@ -30,6 +30,7 @@ SUITES = [
     "projection",
     "dataframes",
     "profiling",
+    "profile_accuracy",
     "scaling",
     "accuracy",
 ]
@@ -83,7 +84,8 @@ def main() -> None:
         suite.run(report)
         section = f"## {suite.TITLE}\n\n{report.markdown()}"
         print(f"\n{section}", flush=True)
-        print(f"\n{report.targets()}\n\n{name} took {time.monotonic() - start:.0f} s", flush=True)
+        print(f"\n{report.terminal_only()}")
+        print(f"\n{name} took {time.monotonic() - start:.0f} s", flush=True)
         if options.write:
             publish(name, section)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import itertools
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .timing import Entry
 
-Z = "zpds Count-Min"
+ZPDS = "zpds Count-Min"
 
 # Runs SQL on one thread and gives the result as a `pyarrow.Table`.
 Engine = Callable[[str], Any]
@@ -31,11 +31,28 @@ def peer(name: str) -> Any:
         return None
 
 
+def one_by_one(sketch: Any, items: Iterable[Any]) -> Any:
+    """Feed a peer that takes a key at a time."""
+    update = sketch.update
+    for item in items:
+        update(item)
+    return sketch
+
+
+def querying(
+    name: str, engine: Engine | None, sql: str, rows: int, check: Callable[[Any], object]
+) -> Entry | None:
+    """The entry for a query. `check` is given the first value of its result."""
+    return engine and Entry(
+        name, lambda: engine, lambda ask: ask(sql), rows, lambda _, got: check(got[0][0].as_py())
+    )
+
+
 def zpds_count_min(keys: NDArray[np.int64], width: int = 2048, depth: int = 5) -> Entry | None:
-    """The fastest other Count-Min on PyPI. Its time per key is the unit Z of many targets."""
+    """The fastest other Count-Min on PyPI."""
     zpds = peer("zpds")
     return zpds and Entry(
-        Z,
+        ZPDS,
         lambda: zpds.CountMinSketch.from_shape(width, depth),
         lambda sketch: sketch.add_many(keys),
         len(keys),

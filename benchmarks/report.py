@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,12 @@ def ratio(times: dict[str, float], numerator: str, denominator: str) -> float | 
     return None
 
 
+def lead(times: dict[str, float], ours: str, rivals: Iterable[str]) -> float | None:
+    """Our speed over that of the fastest rival that ran."""
+    ran = [name for name in rivals if name in times]
+    return ratio(times, min(ran, key=times.__getitem__), ours) if ran else None
+
+
 class Target(NamedTuple):
     work: str
     value: float | None
@@ -48,18 +55,47 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 class Report:
-    """Collects text, tables, plots and targets. Plots are drawn only given an `images` folder."""
+    """Collects text, tables, plots and targets. Plots are drawn only given an `images` folder.
+
+    The manual gets the text, tables and plots. The terminal also gets `details` and the targets.
+    """
 
     def __init__(self, images: Path | None = None) -> None:
         self.images = images
         self._blocks: list[str] = []
         self._targets: list[Target] = []
 
+    @functools.cached_property
+    def details(self) -> Report:
+        """A report for the terminal alone. Its targets count as this one's."""
+        details = Report()
+        details._targets = self._targets
+        return details
+
     def text(self, markdown: str) -> None:
         self._blocks.append(markdown)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         self.text(_table(header, rows))
+
+    def races(
+        self, times: Mapping[str, Mapping[str, float]], shown: Sequence[str], *, wide: bool = False
+    ) -> None:
+        """A table of the `shown` entries, and one of all others in the details.
+
+        `times` has the result of a race for each input. Inputs are columns, or rows if `wide`.
+        """
+
+        def rows(names: Iterable[str]) -> list[list[Any]]:
+            return [[name, *(race.get(name, "-") for race in times.values())] for name in names]
+
+        header, *body = [["", *times], *rows(shown)]
+        if wide:
+            header, *body = map(list, zip(header, *body, strict=True))
+        self.table(header, body)
+        others = {name: None for race in times.values() for name in race if name not in shown}
+        if others:
+            self.details.table(["", *times], rows(others))
 
     def target(
         self, work: str, value: float | None, relation: str, goal: float, unit: str = "×"
@@ -77,7 +113,7 @@ class Report:
         """What goes in the manual."""
         return "\n\n".join(self._blocks)
 
-    def targets(self) -> str:
-        """What goes to the terminal alone."""
+    def terminal_only(self) -> str:
         rows = [target.row() for target in self._targets]
-        return _table(["Target", "Goal", "Measured", "Result"], rows)
+        targets = _table(["Target", "Goal", "Measured", "Result"], rows)
+        return "\n\n".join([*self.details._blocks, targets])

@@ -6,12 +6,19 @@ import functools
 import gzip
 import os
 import re
+from collections import Counter
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .peers import peer
+
 SIZE = 2_000_000
+WORD_COLUMN, WORD_LIST = "Words, column", "Words, list"
+# Peers that take a key at a time are timed on this many, and references on the fewer.
+LOOPED, REFERENCE_KEYS = 200_000, 2000
 GCIDE = Path(os.environ.get("GCIDE", "/usr/share/dictd/gcide.dict.dz"))
 
 
@@ -41,3 +48,60 @@ def words() -> list[str] | None:
     """The first 2 million of them, for timings."""
     everything = all_words()
     return everything and everything[:SIZE]
+
+
+@functools.cache
+def word_column() -> Any:
+    """The same as a Polars column, or None without Polars."""
+    polars, listed = peer("polars"), words()
+    return polars.Series(listed) if polars and listed else None
+
+
+class Input(NamedTuple):
+    """A stream in the container that is timed, and what is known of it."""
+
+    keys: Any
+    items: list[Any]
+    counts: Counter[Any]
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.keys, list)
+
+    @property
+    def is_array(self) -> bool:
+        return isinstance(self.keys, np.ndarray)
+
+    @property
+    def takes_loops(self) -> bool:
+        """Do peers that read Python objects run on it? Words has a list of its own for them."""
+        return self.is_list or self.is_array
+
+    def series(self) -> Any:
+        """For Polars, which is not set against a list. None if it is absent."""
+        polars = peer("polars")
+        return polars.Series(self.keys) if polars and not self.is_list else None
+
+    def table(self) -> Any:
+        """The column x, for SQL engines, which are not set against a list. None without pyarrow."""
+        pyarrow = peer("pyarrow")
+        if not pyarrow or self.is_list:
+            return None
+        return pyarrow.table({"x": self.keys if self.is_array else self.items})
+
+
+def of_array(keys: NDArray[np.int64]) -> Input:
+    items = keys.tolist()
+    return Input(keys, items, Counter(items))
+
+
+@functools.cache
+def inputs() -> dict[str, Input]:
+    """Those that updates are timed on, less any whose data or package is absent."""
+    found = {"Zipf": of_array(zipf()), "Uniform": of_array(uniform())}
+    if listed := words():
+        counts = Counter(listed)
+        if (column := word_column()) is not None:
+            found[WORD_COLUMN] = Input(column, listed, counts)
+        found[WORD_LIST] = Input(listed, listed, counts)
+    return found

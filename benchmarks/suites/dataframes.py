@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import subprocess
 import sys
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,14 +15,17 @@ import streamsketch as ss
 
 from .. import workloads
 from ..peers import peer
-from ..report import ABSENT, Report, ratio
+from ..report import ABSENT, Report, number
 from ..timing import Entry, race, updating
 
 TITLE = "Dataframes"
 
-POLARS, PYARROW, LIST = "Polars column", "pyarrow column", "list"
-TWIN = "twin, Polars column"
-TWIN_ROWS = 5000
+POLARS, PYARROW, LIST = "Polars", "pyarrow", "list"
+SKETCHES = {
+    "DistinctCounter": {"precision": 14},
+    "CountMin": {"width": 2048, "depth": 5},
+    "MisraGries": {"capacity": 768},
+}
 OPTIONAL = "dask duckdb matplotlib pandas polars pyarrow pyspark scipy sklearn tqdm"
 IMPORT = """
 import json, sys, time
@@ -43,98 +46,30 @@ def word_columns(words: list[str]) -> dict[str, Any]:
         columns["pyarrow dictionary"] = columns[PYARROW].dictionary_encode()
     if pandas := peer("pandas"):
         if pyarrow:
-            columns["pandas string, Arrow-backed"] = pandas.Series(words, dtype="string[pyarrow]")
+            columns["pandas string"] = pandas.Series(words, dtype="string[pyarrow]")
         columns["pandas object"] = pandas.Series(words, dtype=object)
     return columns
 
 
 def updates(kind: str, settings: dict[str, Any], columns: dict[str, Any]) -> Iterator[Entry]:
     """Each container must give the bytes that the list gives."""
-
-    def entry(name: str, module: Any, keys: Any) -> Entry:
-        expected = getattr(ss, kind)(**settings)
-        expected.update(columns[LIST][: len(keys)])
-        image = expected.to_bytes()
-        return updating(
-            name, lambda: getattr(module, kind)(**settings), keys, lambda s: s.to_bytes() == image
-        )
-
+    make = functools.partial(getattr(ss, kind), **settings)
+    expected = make()
+    expected.update(columns[LIST])
     for name, keys in columns.items():
-        yield entry(name, ss, keys)
-    if POLARS in columns:
-        yield entry(TWIN, ss.reference, columns[POLARS][:TWIN_ROWS])
-
-
-def polars_distinct(name: str, columns: dict[str, Any], counts: Counter[str]) -> Entry | None:
-    if POLARS not in columns:
-        return None
-    column = columns[POLARS]
-    return Entry(
-        name,
-        lambda: column,
-        lambda series: series.approx_n_unique(),
-        len(column),
-        lambda _, found: abs(found / len(counts) - 1) < 0.05,
-    )
-
-
-def bounter_count_min(name: str, columns: dict[str, Any], counts: Counter[str]) -> Entry | None:
-    bounter = peer("bounter")
-    return bounter and updating(
-        name,
-        lambda: bounter.CountMinSketch(width=2048, depth=5),
-        columns[LIST],
-        lambda sketch: counts["the"] <= sketch["the"] < 1.1 * counts["the"],
-    )
-
-
-def duckdb_top(name: str, columns: dict[str, Any], counts: Counter[str]) -> Entry | None:
-    """On a table of DuckDB's own, its fastest input. It watches three times 341 keys."""
-    duckdb = peer("duckdb")
-    if not duckdb or PYARROW not in columns:
-        return None
-    connection = duckdb.connect(config={"threads": 1})
-    connection.register("given", peer("pyarrow").table({"x": columns[PYARROW]}))
-    connection.execute("create table words as from given")
-    return Entry(
-        name,
-        lambda: connection,
-        lambda _: connection.execute("select approx_top_k(x, 341) from words").fetchall()[0][0],
-        len(columns[LIST]),
-        lambda _, top: {word for word, _ in counts.most_common(5)} <= set(top),
-    )
-
-
-RACES = [
-    ("DistinctCounter", {"precision": 14}, "Polars `approx_n_unique`", polars_distinct, 1.2),
-    ("CountMin", {"width": 2048, "depth": 5}, "bounter on the list", bounter_count_min, 12),
-    ("MisraGries", {"capacity": 1024}, "DuckDB `approx_top_k(x, 341)`", duckdb_top, 4),
-]
+        yield updating(name, make, keys, expected.__eq__)
 
 
 def race_words(report: Report, words: list[str] | None) -> None:
-    columns = word_columns(words) if words else {}
-    counts = Counter(words or ())
-    results = []
-    for kind, settings, rival, make_rival, goal in RACES:
-        times = {}
-        if words:
-            times = race([make_rival(rival, columns, counts), *updates(kind, settings, columns)])
-        results.append(times)
-        for column in [POLARS] if kind == "DistinctCounter" else [POLARS, PYARROW]:
-            work = f"`{kind}.update`, Words as a {column}, against {rival}"
-            report.target(work, ratio(times, rival, column), "≥", goal)
     if not words:
         report.text(f"Words: {ABSENT}.")
         return
-    report.text(
-        "Nanoseconds per key on Words, one thread. `DistinctCounter` has precision 14, `CountMin` "
-        "is 5 × 2,048 and `MisraGries` has 1,024 counters. Their peers are, in that order: "
-        f"{', '.join(rival for _, _, rival, *_ in RACES)}."
-    )
-    rows = [[name, *(times.get(name) for times in results)] for name in [*columns, TWIN]]
-    rows.append(["peer", *(times.get(r[2]) for times, r in zip(results, RACES, strict=True))])
-    report.table(["Input", *(f"`{kind}`" for kind, *_ in RACES)], rows)
+    columns = word_columns(words)
+    times = {
+        f"`{kind}`": race(updates(kind, sizes, columns), 5) for kind, sizes in SKETCHES.items()
+    }
+    report.text("`update` in ns per key, on Words in each container, at the sizes above.")
+    report.races(times, list(columns), wide=True)
 
 
 def typed_columns(arrow: Any) -> dict[str, Any]:
@@ -172,8 +107,8 @@ def race_types(report: Report) -> None:
         )
 
     times = race([entry(name, column) for name, column in typed_columns(arrow).items()], rounds=5)
-    report.text("`DistinctCounter.update` on other Arrow types, from the Zipf keys:")
-    report.table(["Column", "ns per key"], times.items())
+    listed = "; ".join(f"{name}: {number(time)}" for name, time in times.items())
+    report.text(f"`DistinctCounter` on other Arrow types, from the Zipf keys. {listed}.")
 
 
 def time_import(report: Report) -> None:

@@ -3,209 +3,153 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 import streamsketch as ss
 
 from .. import workloads
 from ..intervals import SEEDS, Coverage, streams
-from ..peers import peer
+from ..peers import clickhouse_engine, datafusion_engine, duckdb_engine, one_by_one, peer, querying
 from ..report import Report, ratio
+from ..summaries import summarise
 from ..timing import Entry, race, updating
+from ..workloads import LOOPED, REFERENCE_KEYS, WORD_COLUMN, Input
 from . import distinct_size
-from .distinct_size import fed, one_by_one
+from .distinct_size import fed
 
 TITLE = "Distinct counts"
+# A name ends with its standard error, from theory.
+COUNTER, BJKST = "`DistinctCounter(precision=14)`, 0.5%", "`BJKST(4096)`, 1.6%"
+FINE_BJKST, FLAJOLET = "`BJKST(16384)`, 0.8%", "`FlajoletMartin(copies=33)`"
 OURS = {
-    "DistinctCounter(precision=12)": ("DistinctCounter", {"precision": 12}),
-    "BJKST(4096)": ("BJKST", {"capacity": 4096}),
-    "FlajoletMartin(copies=33)": ("FlajoletMartin", {"copies": 33}),
+    COUNTER: ("DistinctCounter", {"precision": 14}),
+    "`DistinctCounter(precision=12)`, 1%": ("DistinctCounter", {"precision": 12}),
+    BJKST: ("BJKST", {"capacity": 4096}),
+    FINE_BJKST: ("BJKST", {"capacity": 16384}),
+    FLAJOLET: ("FlajoletMartin", {"copies": 33}),
 }
-POLARS = "Polars `approx_n_unique`"
-DUCKDB = "DuckDB `approx_count_distinct`"
-ZPDS, HAZY = "zpds HyperLogLog", "hazy HyperLogLog"
-OXIDE = "sketch-oxide UltraLogLog"
+POLARS, POLARS_EXACT = "Polars `approx_n_unique`, 0.8%", "Polars `n_unique`, exact"
+DATAFUSION = "DataFusion `approx_distinct`, 0.8%"
+CLICKHOUSE = "ClickHouse `uniqCombined64(14)`, 0.8%"
+# The function of each, and the error that its check allows.
+ENGINES = {
+    DATAFUSION: (datafusion_engine, "approx_distinct(x)", 0.08),
+    CLICKHOUSE: (clickhouse_engine, "uniqCombined64(14)(x)", 0.08),
+    "DuckDB `approx_count_distinct`, 13%": (duckdb_engine, "approx_count_distinct(x)", 0.5),
+}
+CPC, SET = "datasketches CPC, 0.5%", "`set`, exact"
 APACHE = {
-    "datasketches HLL": "hll_sketch",
-    "datasketches CPC": "cpc_sketch",
-    "datasketches Theta": "update_theta_sketch",
+    "datasketches HLL, 0.8%": "hll_sketch",
+    CPC: "cpc_sketch",
+    "datasketches Theta, 0.8%": "update_theta_sketch",
 }
-SET = "`set`, exact"
-PEERS = (POLARS, DUCKDB, ZPDS, HAZY, OXIDE, *APACHE, SET)
-# Peers that take a key at a time, and twins, are timed on the start of the stream.
-SHORT = 200_000
-SHORTEST = 2_000
-CALLS = 100
+PRECISION = 14
 
 
 def near(value: float, truth: int, tolerance: float = 0.08) -> bool:
     return bool(abs(value / truth - 1) < tolerance)
 
 
-def ours(keys: Any, items: list[Any], truth: int) -> Iterator[Entry]:
+def ours(given: Input) -> Iterator[Entry]:
+    truth = len(given.counts)
     for name, (kind, sizes) in OURS.items():
         make = functools.partial(getattr(ss, kind), **sizes)
-        tolerance = 2 if kind == "FlajoletMartin" else 0.08
-        yield updating(name, make, keys, lambda s, t=tolerance: near(s.count(), truth, t))
-        start, twin = items[:SHORTEST], functools.partial(getattr(ss.reference, kind), **sizes)
-        yield updating(f"{kind}, twin", twin, start, fed(make(), start).__eq__)
-
-
-def theirs(keys: Any, items: list[Any], truth: int) -> Iterator[Entry]:
-    def entry(name: str, make: Any, run: Any, count: Any, tolerance: float = 0.08) -> Entry:
-        return Entry(name, make, run, len(keys), lambda *done: near(count(*done), truth, tolerance))
-
-    if polars := peer("polars"):
-        series = polars.Series(keys)
-        yield entry(POLARS, lambda: series, lambda s: s.approx_n_unique(), lambda _, n: n)
-    if (duckdb := peer("duckdb")) and (pyarrow := peer("pyarrow")):
-        database = duckdb.connect(config={"threads": 1})
-        database.from_arrow(pyarrow.table({"x": keys})).create("t")
-        ask = "SELECT approx_count_distinct(x) FROM t"
-        # It keeps 64 registers, for a standard error of 13%.
-        yield entry(
-            DUCKDB, lambda: database, lambda d: d.sql(ask).fetchall(), lambda _, n: n[0][0], 0.5
+        tolerance = 2 if name == FLAJOLET else 0.08
+        yield Entry(
+            name,
+            make,
+            lambda sketch: fed(sketch, given.keys).count(),
+            len(given.items),
+            lambda _, count, tolerance=tolerance: near(count, truth, tolerance),
         )
+        if given.is_list and name in (COUNTER, BJKST, FLAJOLET):
+            start = given.items[:REFERENCE_KEYS]
+            reference = functools.partial(getattr(ss.reference, kind), **sizes)
+            yield updating(f"`{kind}`, reference", reference, start, fed(make(), start).__eq__)
+
+
+def engines(given: Input) -> Iterator[Entry | None]:
+    rows, truth = len(given.items), len(given.counts)
+    if (series := given.series()) is not None:
+        approximate, exact = type(series).approx_n_unique, type(series).n_unique
+        yield Entry(POLARS, lambda: series, approximate, rows, lambda _, n: near(n, truth))
+        yield Entry(POLARS_EXACT, lambda: series, exact, rows, lambda _, n: n == truth)
+    if (table := given.table()) is not None:
+        for name, (engine, function, tolerance) in ENGINES.items():
+            check = functools.partial(near, truth=truth, tolerance=tolerance)
+            yield querying(name, engine(t=table), f"select {function} from t", rows, check)
+
+
+def libraries(given: Input) -> Iterator[Entry]:
+    start = given.items[:LOOPED]
+    truth = len(set(start))
+
+    def entry(name: str, kind: Any, run: Any, count: str) -> Entry:
+        return Entry(
+            name,
+            lambda: kind(PRECISION),
+            run,
+            LOOPED,
+            lambda sketch, _: near(getattr(sketch, count)(), truth),
+        )
+
     if zpds := peer("zpds"):
-        make = functools.partial(zpds.HyperLogLog, 12)
-        yield entry(ZPDS, make, lambda s: s.add_many(keys), lambda s, _: s.estimate())
-    if hazy := peer("hazy"):
-        make = functools.partial(hazy.HyperLogLog, 12)
-        # It takes text alone.
-        text = items if isinstance(items[0], str) else list(map(str, items))
-        yield entry(HAZY, make, lambda s: s.update_many(text), lambda s, _: s.cardinality())
+        keys = given.keys[:LOOPED]
+        yield entry("zpds, 0.8%", zpds.HyperLogLog, lambda s: s.add_many(keys), "estimate")
+    if (hazy := peer("hazy")) and given.is_list:
+        yield entry("hazy, 0.8%", hazy.HyperLogLog, lambda s: s.update_many(start), "cardinality")
     if oxide := peer("sketch_oxide"):
-        make = functools.partial(oxide.UltraLogLog, 12)
-        yield entry(OXIDE, make, lambda s: s.update_batch(items), lambda s, _: s.estimate())
+        kind = oxide.UltraLogLog
+        yield entry("sketch-oxide, 0.6%", kind, lambda s: s.update_batch(start), "estimate")
     if datasketches := peer("datasketches"):
-        start = items[:SHORT]
-        for name, kind in APACHE.items():
-            yield Entry(
-                name,
-                functools.partial(getattr(datasketches, kind), 12),
-                lambda s: one_by_one(s, start),
-                len(start),
-                lambda s, _: near(s.get_estimate(), len(set(start))),
-            )
-    yield updating(SET, set, items, lambda seen: len(seen) == truth)
+        for name, family in APACHE.items():
+            kind = getattr(datasketches, family)
+            yield entry(name, kind, lambda s: one_by_one(s, start), "get_estimate")
+    if given.is_list:
+        yield updating(SET, set, given.items, lambda seen: len(seen) == len(given.counts))
 
 
-def update_speed(report: Report) -> None:
-    columns = {
-        "Zipf": workloads.zipf(),
-        "Uniform": workloads.uniform(),
-        "100 values": workloads.uniform() % 100,
-        "Words": workloads.words(),
-    }
-    times: dict[str, dict[str, float]] = {name: {} for name in columns}
-    for name, keys in columns.items():
-        if keys is not None:
-            items = keys if isinstance(keys, list) else keys.tolist()
-            truth = len(set(items))
-            times[name] = race([*ours(keys, items, truth), *theirs(keys, items, truth)])
-    names = [*OURS, *PEERS, *(f"{kind}, twin" for kind, _ in OURS.values())]
-    report.text(
-        "`update`, in ns per key, on int64 arrays and on Words as a `list[str]`. Polars and DuckDB "
-        "read their own columns and choose their own size; the other peers have 4,096 registers."
-    )
-    report.table(
-        ["", *columns], [[n, *(column.get(n) for column in times.values())] for n in names]
-    )
-    for name, goal in zip(OURS, (1.3, 1), strict=False):
+def speed(report: Report) -> None:
+    inputs = {**workloads.inputs(), "100 integers": workloads.of_array(workloads.uniform() % 100)}
+    times = {}
+    for name, given in inputs.items():
+        looped = libraries(given) if given.takes_loops else ()
+        times[name] = race([*ours(given), *engines(given), *looped])
+    report.text("Counting, in ns per key, each with its standard error.")
+    shown = [COUNTER, FINE_BJKST, POLARS, DATAFUSION, CLICKHOUSE, CPC, POLARS_EXACT, SET]
+    report.races(times, shown)
+    goals = {COUNTER: 2, BJKST: 1.5} if ss.simd() == "avx512" else {COUNTER: 1.2, BJKST: 1}
+    for name, goal in goals.items():
         for stream in ("Zipf", "Uniform"):
-            speed = ratio(times[stream], POLARS, name)
-            report.target(f"`{name}.update` against Polars, {stream}", speed, "≥", goal)
+            gain = ratio(times[stream], POLARS, name)
+            report.target(f"{name}, {stream}: speed over Polars", gain, "≥", goal)
+    gain = ratio(times.get(WORD_COLUMN, {}), POLARS, COUNTER)
+    report.target(f"{COUNTER}, {WORD_COLUMN}: speed over Polars", gain, "≥", 1.2)
 
 
-def repeated(name: str, call: Callable[[], Any], check: Callable[[Any], object]) -> Entry:
-    def run(_: None) -> Any:
-        for _turn in range(CALLS):
-            result = call()
-        return result
-
-    return Entry(name, lambda: None, run, 1000 * CALLS, lambda _, result: check(result))
-
-
-def our_calls(make: Callable[[], Any], size: int) -> tuple[list[Entry], int, int]:
-    sketch = fed(make(), np.arange(size))
-    other, image = sketch.copy(), sketch.to_bytes()
-    entries = [
-        repeated("Create", make, lambda empty: empty.count() == 0),
-        repeated("Count", sketch.count, lambda count: near(count, size)),
-        repeated("Merge", lambda: other.merge(sketch), sketch.__eq__),
-        repeated("Store", sketch.to_bytes, image.__eq__),
-        repeated("Load", lambda: ss.from_bytes(image), sketch.__eq__),
-    ]
-    return entries, len(image), sketch.nbytes
-
-
-def their_calls(datasketches: Any, family: str, size: int) -> tuple[list[Entry], int, str]:
-    kind = getattr(datasketches, f"{family}_sketch")
-    sketch, union = one_by_one(kind(12), range(size)), getattr(datasketches, f"{family}_union")(12)
-    store = sketch.serialize if family == "cpc" else sketch.serialize_compact
-    image = store()
-    entries = [
-        repeated("Create", lambda: kind(12), lambda empty: empty.is_empty()),
-        repeated("Count", sketch.get_estimate, lambda count: near(count, size)),
-        repeated(
-            "Merge",
-            lambda: union.update(sketch),
-            lambda _: near(union.get_result().get_estimate(), size),
-        ),
-        repeated("Store", store, image.__eq__),
-        repeated("Load", lambda: kind.deserialize(image), lambda s: near(s.get_estimate(), size)),
-    ]
-    return entries, len(image), "not reported"
-
-
-def call_speed(report: Report) -> None:
-    calls, rows = ["Create", "Count", "Merge", "Store", "Load"], []
-    datasketches = peer("datasketches")
-    for size in (10, 1000, 1_000_000):
-        contestants = {
-            "DistinctCounter": our_calls(ss.DistinctCounter, size),
-            "BJKST": our_calls(ss.BJKST, size),
-            "datasketches HLL": datasketches and their_calls(datasketches, "hll", size),
-            "datasketches CPC": datasketches and their_calls(datasketches, "cpc", size),
-        }
-        for name, contestant in contestants.items():
-            entries, stored, held = contestant or ([], None, None)
-            times = race(entries)
-            rows.append([name, size, *map(times.get, calls), stored, held])
-    report.text("One call, in µs, at the same sizes. Our count includes its interval.")
-    report.table(["", "Keys", *calls, "Stored bytes", "`nbytes`"], rows)
-
-
-def intervals(report: Report) -> None:
+def intervals(report: Report) -> str:
     coverage = Coverage()
     for stream, (keys, _) in streams().items():
-        for name, (kind, sizes) in OURS.items():
-            # Flajolet-Martin hashes each key 33 times.
-            some = keys[:100_000] if kind == "FlajoletMartin" else keys
+        # Flajolet-Martin hashes each key 33 times.
+        for kind, some in (("DistinctCounter", keys), ("FlajoletMartin", keys[:100_000])):
+            sizes = {"copies": 33} if kind == "FlajoletMartin" else {}
             counts = [fed(getattr(ss, kind)(**sizes, seed=seed), some).count() for seed in SEEDS]
-            coverage.add(f"`{name}.count`", stream, counts, len(some))
+            coverage.add(f"`{kind}.count`", stream, counts, len(some))
         half, quarter = len(keys) // 2, len(keys) // 4
         pairs = [
             (fed(ss.BJKST(seed=seed), keys[:half]), fed(ss.BJKST(seed=seed), keys[quarter:]))
             for seed in SEEDS
         ]
+        coverage.add("`BJKST.count`", stream, [(a + b).count() for a, b in pairs], len(keys))
         shared = half - quarter
         truths = {"intersection": shared, "difference": quarter, "jaccard": shared / len(keys)}
         for question, truth in truths.items():
             answers = [getattr(a, question)(b) for a, b in pairs]
-            coverage.add(f"`BJKST(4096).{question}`", stream, answers, truth)
-    report.text(
-        "Intervals over 200 seeds. FlajoletMartin is given the first 100,000 distinct keys, and "
-        "its interval is the proved constant factor rather than a tight one."
-    )
-    coverage.report(report)
+            coverage.add(f"`BJKST.{question}`", stream, answers, truth)
+    return summarise(coverage, report, "the three counters and of `BJKST`'s set operations")
 
 
 def run(report: Report) -> None:
-    update_speed(report)
-    call_speed(report)
-    distinct_size.run(report)
-    intervals(report)
+    speed(report)
+    report.text(f"{intervals(report)} {distinct_size.run(report)}")

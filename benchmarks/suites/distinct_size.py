@@ -11,10 +11,11 @@ import numpy as np
 
 import streamsketch as ss
 
-from ..peers import peer
+from ..peers import one_by_one, peer
 from ..report import Report
 
-KEYS = 100_000
+# Enough for every sketch to have left its form for few keys.
+KEYS_PER_REGISTER = 24
 PRECISIONS = (6, 8, 10, 12)
 OUR_TRIALS, THEIR_TRIALS, TARGET_TRIALS = 1000, 300, 4000
 # Flajolet-Martin bitmaps hold 4.70 bits of entropy each, and allow a variance of 0.649² / m.
@@ -40,14 +41,7 @@ def fed(sketch: Any, keys: Any) -> Any:
     return sketch
 
 
-def one_by_one(sketch: Any, items: Iterable[Any]) -> Any:
-    update = sketch.update
-    for item in items:
-        update(item)
-    return sketch
-
-
-def our_point(make: Any, size: int, trials: int) -> Point:
+def our_point(make: Any, size: int, trials: int = OUR_TRIALS) -> Point:
     keys = np.arange(size)
     sketches = (fed(make(seed=seed), keys) for seed in range(trials))
     return Point.of(((len(s.to_bytes()), s.count()) for s in sketches), size)
@@ -56,29 +50,30 @@ def our_point(make: Any, size: int, trials: int) -> Point:
 def their_points(datasketches: Any, family: str, precision: int) -> tuple[Point, Point]:
     """For one stream, whose order they use for a closer estimate, and after a merge."""
     options = (datasketches.HLL_4,) if family == "hll" else ()
+    size = KEYS_PER_REGISTER << precision
     single, merged = [], []
     for trial in range(THEIR_TRIALS):
         sketch = getattr(datasketches, f"{family}_sketch")(precision, *options)
-        one_by_one(sketch, range(trial * KEYS, (trial + 1) * KEYS))
+        one_by_one(sketch, range(trial * size, (trial + 1) * size))
         union = getattr(datasketches, f"{family}_union")(precision)
         union.update(sketch)
         union.update(sketch)
         for trials, result in ((single, sketch), (merged, union.get_result(*options))):
             image = result.serialize() if family == "cpc" else result.serialize_compact()
             trials.append((len(image), result.get_estimate()))
-    return Point.of(single, KEYS), Point.of(merged, KEYS)
+    return Point.of(single, size), Point.of(merged, size)
 
 
 def curves() -> Iterator[tuple[str, list[Point]]]:
-    makers = [functools.partial(ss.DistinctCounter, precision=p) for p in PRECISIONS]
-    yield "DistinctCounter", [our_point(make, KEYS, OUR_TRIALS) for make in makers]
+    makers = {p: functools.partial(ss.DistinctCounter, precision=p) for p in PRECISIONS}
+    yield "DistinctCounter", [our_point(makers[p], KEYS_PER_REGISTER << p) for p in PRECISIONS]
     datasketches = peer("datasketches")
     for family in ("cpc", "hll"):
         pairs = [their_points(datasketches, family, p) for p in PRECISIONS if datasketches]
         yield f"datasketches {family.upper()}, merged", [merged for _, merged in pairs]
         yield f"datasketches {family.upper()}, one stream", [single for single, _ in pairs]
-    makers = [functools.partial(ss.BJKST, 2**p) for p in PRECISIONS]
-    yield "BJKST", [our_point(make, KEYS, OUR_TRIALS) for make in makers]
+    makers = {p: functools.partial(ss.BJKST, 2**p) for p in PRECISIONS}
+    yield "BJKST", [our_point(makers[p], KEYS_PER_REGISTER << p) for p in PRECISIONS]
 
 
 def draw(report: Report, points: dict[str, list[Point]]) -> None:
@@ -96,33 +91,31 @@ def draw(report: Report, points: dict[str, list[Point]]) -> None:
             axes.plot(sizes, 100 * errors, marker="o", color=colour, label=name, **style)
     axes.set(xscale="log", yscale="log", xlabel="Stored bytes", ylabel="RMS error, %")
     axes.set_yticks([1, 2, 5, 10], ["1", "2", "5", "10"])
-    axes.set_title(f"Counting {KEYS:,} distinct keys (lower left is better)")
+    axes.set_title(f"Counting {KEYS_PER_REGISTER} keys to a register (lower left is better)")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small")
     report.plot("distinct-error", "Error against stored bytes", figure)
 
 
-def run(report: Report) -> None:
+def run(report: Report) -> str:
+    """Draw the plot, and give the sentences that go with it."""
     points = dict(curves())
-    report.text(
-        f"Error against stored bytes, headers included, at {KEYS:,} keys. Each cell is bytes, RMS "
-        f"error, and bits × relative variance. Ours have {OUR_TRIALS:,} trials and the peers "
-        f"{THEIR_TRIALS}, so the last figure is uncertain by {math.sqrt(2 / OUR_TRIALS):.0%} and "
-        f"{math.sqrt(2 / THEIR_TRIALS):.0%}. Until their first merge the peers have a closer "
-        "estimate, which depends on the order of the keys; ours are the same either way. With "
-        "few keys to a register, as in the last column, errors fall below their large-count theory."
+    report.details.text(
+        "Bytes, RMS error, and bits × relative variance. The last is uncertain by "
+        f"{math.sqrt(2 / OUR_TRIALS):.0%} for ours and {math.sqrt(2 / THEIR_TRIALS):.0%} for peers."
     )
     theory = [Point(4.70 * 2**p / 8, 0.649 / 2 ** (p / 2)) for p in PRECISIONS]
     rows = []
     for name, curve in {"Theory for bitmaps, no header": theory, **points}.items():
         cells = [f"{p.stored:,.0f} B, {p.error:.2%}, {p.product:.2f}" for p in curve]
         rows.append([name, *(cells or [None] * len(PRECISIONS))])
-    report.table(["", *(f"Size {2**p:,}" for p in PRECISIONS)], rows)
+    report.details.table(["", *(f"Size {2**p:,}" for p in PRECISIONS)], rows)
     if report.images:
         draw(report, points)
     point = our_point(functools.partial(ss.DistinctCounter, precision=12), 10**6, TARGET_TRIALS)
-    report.text(
-        f"At a million keys and precision 12, over {TARGET_TRIALS:,} seeds, `DistinctCounter` is "
-        f"stored in {point.stored:,.0f} bytes and has an RMS error of {point.error:.3%}."
-    )
     report.target("`DistinctCounter`, stored bits × relative variance", point.product, "≤", 2.2, "")
+    return (
+        f"At a million keys, the default `DistinctCounter` is stored in {point.stored:,.0f} bytes "
+        f"and has an RMS error of {point.error:.2%}. Until its first merge, datasketches CPC has "
+        "a closer estimate that depends on the order of the keys, and beats ours for its size."
+    )

@@ -10,76 +10,107 @@ import numpy as np
 
 import streamsketch as ss
 
-from .. import workloads
-from ..peers import Z, peer, zpds_count_min
-from ..report import Report, ratio
+from .. import exact, workloads
+from ..peers import ZPDS, peer, zpds_count_min
+from ..report import Report, lead, number, ratio
 from ..timing import Entry, race, updating
+from ..workloads import LOOPED, REFERENCE_KEYS, WORD_COLUMN, WORD_LIST, Input
 
-TITLE = "Count-Min, Count-Sketch and tug-of-war"
+TITLE = "Counts of any key"
 SHAPE = {"width": 2048, "depth": 5}
+TUG = "`TugOfWar`, 1,024 counters"
 SKETCHES = {
-    "CountMin": ("CountMin", SHAPE),
-    "CountMin, width 2000": ("CountMin", {"width": 2000, "depth": 5}),
-    "CountMin, conservative": ("CountMin", {**SHAPE, "conservative": True}),
-    "CountSketch": ("CountSketch", SHAPE),
-    "TugOfWar, 1,024 counters": ("TugOfWar", {"width": 256, "depth": 4}),
+    "`CountMin`": ("CountMin", SHAPE),
+    "`CountMin`, width 2000": ("CountMin", {"width": 2000, "depth": 5}),
+    "`CountMin`, conservative": ("CountMin", {**SHAPE, "conservative": True}),
+    "`CountSketch`": ("CountSketch", SHAPE),
+    TUG: ("TugOfWar", {"width": 256, "depth": 4}),
 }
-PEERS = [Z, "sketch-oxide Count-Min", "hazy Count-Min", "bounter Count-Min"]
+OXIDE, HAZY, BOUNTER = "sketch-oxide Count-Min", "hazy Count-Min", "bounter Count-Min"
+FASTEST_EXACT = "Fastest exact count"
+# The reference of tug-of-war takes a millisecond a key.
+TUG_REFERENCE_KEYS = 100
 
 
-def counted(keys: Any) -> Callable[[Any], bool]:
+def counted(items: list[Any]) -> Callable[[Any], bool]:
     """A check that the sketch saw every key, and that its answer for the first one is sane."""
-    first = keys[0]
-    truth = keys.count(first) if isinstance(keys, list) else int((keys == first).sum())
+    first, truth = items[0], items.count(items[0])
 
     def check(sketch: Any) -> bool:
         if hasattr(sketch, "query"):
-            return sketch.total == len(keys) and abs(sketch[first] - truth) < len(keys) / 200
-        return sketch.total == len(keys) and sketch.f2() > len(keys) / 2
+            return sketch.total == len(items) and abs(sketch[first] - truth) < len(items) / 200
+        return sketch.total == len(items) and sketch.f2() > len(items) / 2
 
     return check
 
 
-def peer_entries(keys: Any) -> list[Entry | None]:
+def peer_entries(given: Input) -> list[Entry | None]:
     """Each on the form of input that it reads fastest."""
     oxide, hazy, bounter = peer("sketch_oxide"), peer("hazy"), peer("bounter")
-    is_text = isinstance(keys, list)
-    listed = keys if is_text else keys.tolist()
+    listed = given.items[:LOOPED]
     least = listed.count(listed[0])
-    hashes = None if is_text else keys.view(np.uint64)
+    hashes = None if given.is_list else given.keys[:LOOPED].view(np.uint64)
     return [
-        zpds_count_min(keys),
+        zpds_count_min(listed if given.is_list else given.keys),
         oxide
         and Entry(
-            PEERS[1],
+            OXIDE,
             lambda: oxide.CountMinSketch(2.72 / 2048, 0.01),
             lambda sketch: sketch.update_batch(listed),
-            len(keys),
+            LOOPED,
             lambda sketch, _: sketch.estimate(listed[0]) >= least,
         ),
         hazy
         and Entry(
-            PEERS[2],
+            HAZY,
             lambda: hazy.CountMinSketch(**SHAPE),
-            lambda sketch: sketch.update(listed) if is_text else sketch.update_hashes(hashes),
-            len(keys),
-            lambda sketch, _: sketch.total_count == len(keys),
+            lambda sketch: sketch.update(listed) if given.is_list else sketch.update_hashes(hashes),
+            LOOPED,
+            lambda sketch, _: sketch.total_count == LOOPED,
         ),
-        (bounter if is_text else None)
+        (bounter if given.is_list else None)
         and updating(
-            PEERS[3], lambda: bounter.CountMinSketch(**SHAPE), keys, lambda s: s[keys[0]] >= least
+            BOUNTER,
+            lambda: bounter.CountMinSketch(**SHAPE),
+            listed,
+            lambda sketch: sketch[listed[0]] >= least,
         ),
     ]
 
 
-def time_updates(keys: Any) -> dict[str, float]:
-    entries, check = peer_entries(keys), counted(keys)
+def asking(kind: str, given: Input) -> Entry:
+    sketch = getattr(ss, kind)(**SHAPE)
+    sketch.update(given.keys)
+    return Entry(
+        f"`{kind}.query`",
+        lambda: sketch,
+        lambda _: sketch.query(given.keys),
+        len(given.items),
+        lambda _, counts: counts[-300:].tolist() == [sketch[key] for key in given.items[-300:]],
+    )
+
+
+def time_updates(given: Input) -> dict[str, float]:
+    check = counted(given.items)
+    entries = [
+        updating(name, partial(getattr(ss, kind), **settings), given.keys, check)
+        for name, (kind, settings) in SKETCHES.items()
+    ]
+    entries += [asking("CountMin", given), asking("CountSketch", given)]
+    peers = peer_entries(given) if given.takes_loops else []
+    times = race([*entries, *peers, *exact.counting(given)])
+    if exact_times := [times[name] for name in exact.NAMES if name in times]:
+        times[FASTEST_EXACT] = min(exact_times)
+    return times
+
+
+def time_references() -> dict[str, float]:
+    entries = []
     for name, (kind, settings) in SKETCHES.items():
-        few = keys[: 300 if kind == "TugOfWar" else 5000]
-        twin = partial(getattr(ss.reference, kind), **settings)
-        entries.append(updating(name, partial(getattr(ss, kind), **settings), keys, check))
-        entries.append(updating(f"{name} twin", twin, few, counted(few)))
-    return race(entries)
+        keys = workloads.uniform()[: TUG_REFERENCE_KEYS if name == TUG else REFERENCE_KEYS]
+        make = partial(getattr(ss.reference, kind), **settings)
+        entries.append(updating(name, make, keys, counted(keys.tolist())))
+    return race(entries, rounds=3)
 
 
 def time_calls(keys: list[Any]) -> dict[str, float]:
@@ -107,49 +138,46 @@ def time_calls(keys: list[Any]) -> dict[str, float]:
     )
 
 
+def set_targets(report: Report, times: dict[str, dict[str, float]]) -> None:
+    over_zpds = {
+        "`CountMin`": 6,
+        "`CountMin`, width 2000": 3,
+        "`CountSketch`": 4.5 if ss.simd() == "avx512" else 3.5,
+    }
+    for stream in ("Zipf", "Uniform"):
+        timed = times[stream]
+        for name, goal in over_zpds.items():
+            report.target(f"{name}, {stream}: speed over zpds", ratio(timed, ZPDS, name), "≥", goal)
+        for kind, goal in (("CountMin", 1.5), ("CountSketch", 2)):
+            slower = ratio(timed, f"`{kind}.query`", f"`{kind}`")
+            report.target(f"`{kind}.query`, {stream}: time over `update`", slower, "≤", goal)
+    report.target(f"{TUG}, Uniform: time over zpds", ratio(times["Uniform"], TUG, ZPDS), "≤", 5)
+    listed = ratio(times.get(WORD_LIST, {}), BOUNTER, "`CountMin`")
+    report.target(f"`CountMin`, {WORD_LIST}: speed over bounter", listed, "≥", 6)
+    column = lead(times.get(WORD_COLUMN, {}), "`CountMin`", exact.NAMES)
+    report.target(f"`CountMin`, {WORD_COLUMN}: speed over exact counts", column, ">", 1)
+
+
 def run(report: Report) -> None:
+    times = {name: time_updates(given) for name, given in workloads.inputs().items()}
+    references = time_references()
+    least_gain = min(references[name] / times["Uniform"][name] for name in SKETCHES)
     words = workloads.words()
-    times = {
-        "Zipf": time_updates(workloads.zipf()),
-        "Uniform": time_updates(workloads.uniform()),
-        "Words": time_updates(words) if words else {},
+    calls = {
+        "int": time_calls(workloads.zipf()[:LOOPED].tolist()),
+        "str": time_calls(words[:LOOPED]) if words else {},
     }
     report.text(
-        "`update`, in ns per key, on tables of 5 × 2048 unless said. Words is a `list[str]`. "
-        "bounter takes only text, and hazy is given the integers as ready-made hashes."
+        "`update` and `query` in ns per key, on tables of 5 × 2,048. From a Python loop, "
+        f"`CountMin.add` of an int takes {number(calls['int']['ours'])} ns (datasketches: "
+        f"{number(calls['int'].get('theirs'))}). Each sketch is at least {least_gain:,.0f} times "
+        "as fast as its pure-Python reference."
     )
-    rows = [
-        [name, *(t.get(name) for t in times.values()), times["Uniform"][f"{name} twin"]]
-        for name in SKETCHES
-    ]
-    rows += [[name, *(t.get(name) for t in times.values()), ""] for name in PEERS]
-    report.table(["Sketch", *times, "Twin, Uniform"], rows)
-
-    calls = {
-        "int": time_calls(workloads.zipf()[:500_000].tolist()),
-        "str": time_calls(words[:500_000]) if words else {},
-    }
-    report.text("One key at a time from a Python loop, in ns per call, the loop included.")
-    report.table(
-        ["Key", "`CountMin.add`", "datasketches `update`"],
-        [[kind, t.get("ours"), t.get("theirs")] for kind, t in calls.items()],
-    )
-
-    for name, goal in ("CountMin", 5), ("CountMin, width 2000", 3), ("CountSketch", 2.5):
-        for stream in ("Zipf", "Uniform"):
-            report.target(
-                f"{name}, {stream}: speed over zpds", ratio(times[stream], Z, name), "≥", goal
-            )
-    tug = ratio(times["Uniform"], "TugOfWar, 1,024 counters", Z)
-    report.target("TugOfWar, 1,024 counters, Uniform: time", tug, "≤", 5, " Z")
-    report.target(
-        "CountMin, Words: speed over bounter", ratio(times["Words"], PEERS[3], "CountMin"), "≥", 6
-    )
-    for kind, t in calls.items():
-        report.target(
-            f"`add`, {kind}: speed over datasketches", ratio(t, "theirs", "ours"), "≥", 2.5
-        )
-    gains = [
-        t[f"{name} twin"] / t[name] for name in SKETCHES for t in (times["Zipf"], times["Uniform"])
-    ]
-    report.target("Least speed over the twin, on arrays", min(gains), "≥", 100)
+    ours = ["`CountMin`", "`CountMin.query`", "`CountSketch`", "`CountSketch.query`", TUG]
+    report.races(times, [*ours, ZPDS, BOUNTER, FASTEST_EXACT], wide=True)
+    report.details.table(["Reference", "Uniform"], references.items())
+    set_targets(report, times)
+    for kind, timed in calls.items():
+        speed = ratio(timed, "theirs", "ours")
+        report.target(f"`add`, {kind}: speed over datasketches", speed, "≥", 2.5)
+    report.target("Least speed over the reference", least_gain, "≥", 100)

@@ -11,113 +11,113 @@ import numpy as np
 
 import streamsketch as ss
 
-from .. import workloads
+from .. import exact, workloads
 from ..intervals import Coverage
-from ..peers import peer
-from ..report import Report, ratio
+from ..peers import clickhouse_engine, duckdb_engine, one_by_one, peer, querying
+from ..report import Report, number, ratio
 from ..timing import Entry, race, updating
+from ..workloads import LOOPED, REFERENCE_KEYS, WORD_COLUMN, WORD_LIST, Input
 
 TITLE = "Frequent keys"
-CAPACITY = 1024
+# The keys that a datasketches map of 2^10 slots holds. DuckDB and ClickHouse hold three times
+# as many as they are asked for.
+CAPACITY, SLOT_BITS, ASKED = 768, 10, 256
 KINDS = ("MisraGries", "SpaceSaving")
-DUCKDB = "DuckDB `approx_top_k(x, 341)`"
-COUNTER = "`collections.Counter`, exact"
-DATASKETCHES = "datasketches frequent items"
-PEERS = (DUCKDB, COUNTER, "crick SpaceSaving", DATASKETCHES, "sketch-oxide SpaceSaving")
-# Twins, and peers that take a key at a time, are timed on the start of the stream.
-SHORT = 100_000
-SHORTEST = 4_000
+DUCKDB, CLICKHOUSE = "DuckDB `approx_top_k`", "ClickHouse `topK`"
+DATASKETCHES, CRICK, OXIDE = "datasketches", "crick", "sketch-oxide"
 
 
-def ours(keys: Any, items: list[Any], truth: Counter[Any]) -> Iterator[Entry]:
-    top, count = truth.most_common(1)[0]
+def ours(given: Input) -> Iterator[Entry]:
+    """Like the engines, the two that list keys are timed up to their answer."""
+    top, count = given.counts.most_common(1)[0]
+    rows = len(given.items)
 
-    def is_right(sketch: Any) -> bool:
-        return bool(abs(sketch[top] - count) <= len(keys) / CAPACITY and sketch.total == len(keys))
+    def top_keys(sketch: Any) -> Any:
+        sketch.update(given.keys)
+        return sketch.most_common(100)
 
-    start = items[:SHORTEST]
-    for name in (*KINDS, "Majority"):
-        sizes = () if name == "Majority" else (CAPACITY,)
-        make = functools.partial(getattr(ss, name), *sizes)
-        yield updating(name, make, keys, is_right if sizes else lambda s: s.total == len(keys))
-        expected = make()
+    def is_right(sketch: Any, _: Any) -> bool:
+        return bool(abs(sketch[top] - count) <= rows / CAPACITY and sketch.total == rows)
+
+    for name in KINDS:
+        make = functools.partial(getattr(ss, name), CAPACITY)
+        yield Entry(f"`{name}`", make, top_keys, rows, is_right)
+        start, expected = given.items[:REFERENCE_KEYS], make()
         expected.update(start)
-        twin = functools.partial(getattr(ss.reference, name), *sizes)
-        yield updating(f"{name}, twin", twin, start, expected.__eq__)
+        reference = functools.partial(getattr(ss.reference, name), CAPACITY)
+        yield updating(f"`{name}`, reference", reference, start, expected.__eq__)
+    yield updating("`Majority`", ss.Majority, given.keys, lambda sketch: sketch.total == rows)
 
 
-def one_by_one(sketch: Any, items: list[Any]) -> None:
-    update = sketch.update
-    for item in items:
-        update(item)
+def engines(given: Input) -> Iterator[Entry | None]:
+    if (table := given.table()) is None:
+        return
+    top, count = given.counts.most_common(1)[0]
+
+    def is_right(found: list[Any]) -> bool:
+        return found[0] == top or count <= len(table) / CAPACITY
+
+    for name, engine, function in (
+        (DUCKDB, duckdb_engine, f"approx_top_k(x, {ASKED})"),
+        (CLICKHOUSE, clickhouse_engine, f"topK({ASKED})(x)"),
+    ):
+        yield querying(name, engine(t=table), f"select {function} from t", len(table), is_right)
 
 
-def theirs(keys: Any, items: list[Any], truth: Counter[Any]) -> Iterator[Entry]:
-    top, count = truth.most_common(1)[0]
-    is_heavy, start = count > len(keys) / CAPACITY, items[:SHORT]
-    yield updating(COUNTER, Counter, items, lambda counter: counter[top] == count)
-    if (duckdb := peer("duckdb")) and (pyarrow := peer("pyarrow")):
-        database = duckdb.connect(config={"threads": 1})
-        database.from_arrow(pyarrow.table({"x": keys})).create("stream")
-        yield Entry(
-            DUCKDB,
-            lambda: database,
-            lambda db: db.execute("select approx_top_k(x, 341) from stream").fetchone()[0],
-            len(keys),
-            lambda _, found: found[0] == top or not is_heavy,
-        )
+def libraries(given: Input) -> Iterator[Entry]:
+    start = given.items[:LOOPED]
+    top, count = Counter(start).most_common(1)[0]
     if crick := peer("crick"):
-        array = np.array(keys, object) if isinstance(keys, list) else keys
+        array = np.array(start, object if given.is_list else np.int64)
         yield updating(
-            PEERS[2],
+            CRICK,
             lambda: crick.SpaceSaving(CAPACITY, array.dtype),
             array,
-            lambda sketch: sketch.topk(1)[0]["item"] == top or not is_heavy,
+            lambda sketch: sketch.topk(1)[0]["item"] == top or count <= LOOPED / CAPACITY,
         )
     if datasketches := peer("datasketches"):
-        text = isinstance(top, str)
-        kind = datasketches.frequent_strings_sketch if text else datasketches.frequent_items_sketch
+        name = "frequent_strings_sketch" if given.is_list else "frequent_items_sketch"
         yield Entry(
             DATASKETCHES,
-            lambda: kind(10),
+            lambda: getattr(datasketches, name)(SLOT_BITS),
             lambda sketch: one_by_one(sketch, start),
-            SHORT,
-            lambda sketch, _: sketch.total_weight == SHORT,
+            LOOPED,
+            lambda sketch, _: sketch.total_weight == LOOPED,
         )
     if oxide := peer("sketch_oxide"):
+        # It takes microseconds a key.
+        few = start[: LOOPED // 10]
         yield Entry(
-            PEERS[4],
+            OXIDE,
             lambda: oxide.SpaceSaving.with_capacity(CAPACITY),
-            lambda sketch: one_by_one(sketch, start),
-            SHORT,
-            lambda sketch, _: sketch.stream_length() == SHORT,
+            lambda sketch: one_by_one(sketch, few),
+            len(few),
+            lambda sketch, _: sketch.stream_length() == len(few),
         )
 
 
-def speed(report: Report) -> None:
-    streams = {"Zipf": workloads.zipf(), "Uniform": workloads.uniform(), "Words": workloads.words()}
-    times: dict[str, dict[str, float]] = {name: {} for name in streams}
-    for name, keys in streams.items():
-        if keys is not None:
-            items = keys if isinstance(keys, list) else keys.tolist()
-            truth = Counter(items)
-            times[name] = race([*ours(keys, items, truth), *theirs(keys, items, truth)])
-    rows = [*KINDS, "Majority", *PEERS, *(f"{name}, twin" for name in (*KINDS, "Majority"))]
-    report.text(
-        "Nanoseconds per key with 1,024 counters. Zipf and Uniform are int64 arrays and Words is a "
-        "`list[str]`; DuckDB reads its own table and `Counter` a list."
-    )
-    report.table(["", *streams], [[row, *(t.get(row) for t in times.values())] for row in rows])
-    for kind, goal in zip(KINDS, (8, 4), strict=True):
-        for name in ("Zipf", "Uniform"):
-            report.target(
-                f"{kind}, {name}, over DuckDB", ratio(times[name], DUCKDB, kind), "≥", goal
-            )
-        report.target(f"{kind}, Words, over Counter", ratio(times["Words"], COUNTER, kind), "≥", 2)
+def speed(report: Report, found: str) -> None:
+    times = {}
+    for name, given in workloads.inputs().items():
+        looped = libraries(given) if given.takes_loops else ()
+        times[name] = race([*ours(given), *engines(given), *looped, *exact.counting(given)], 5)
+    report.text(f"The top 100, in ns per key. Every sketch holds {CAPACITY} keys. {found}")
+    shown = [*(f"`{kind}`" for kind in KINDS), DUCKDB, CLICKHOUSE, DATASKETCHES, *exact.NAMES]
+    report.races(times, shown, wide=True)
+    goals = [
+        *(("MisraGries", stream, DUCKDB, 8) for stream in ("Zipf", "Uniform")),
+        *(("SpaceSaving", stream, DUCKDB, 4) for stream in ("Zipf", "Uniform")),
+        ("SpaceSaving", "Zipf", exact.DUCKDB, 4),
+        ("MisraGries", WORD_COLUMN, DUCKDB, 4),
+        *((kind, WORD_LIST, exact.COUNTER, 2) for kind in KINDS),
+    ]
+    for kind, stream, rival, goal in goals:
+        gain = ratio(times.get(stream, {}), rival, f"`{kind}`")
+        report.target(f"`{kind}`, {stream}: speed over {rival}", gain, "≥", goal)
 
 
 def hard_orders(report: Report) -> None:
-    ids = np.arange(500_000)
+    ids = np.arange(200_000)
     rows = []
     for capacity in (64, 1024, 16384):
         streams = [
@@ -138,30 +138,29 @@ def hard_orders(report: Report) -> None:
     report.table(["", *header], rows)
 
 
-def accuracy(report: Report) -> None:
-    rows, best = [], None
-    for name, words in (("2 million", workloads.words()), ("All", workloads.all_words())):
-        if words is None:
-            continue
-        truth = Counter(words)
-        top = {word for word, _ in truth.most_common(100)}
-        found = []
-        for kind in (ss.MisraGries, ss.SpaceSaving):
-            sketch = kind(CAPACITY)
-            sketch.update(words)
-            found.append(len(top & {word for word, _ in sketch.most_common(100)}))
-        best = min(found[1], best or 100)
-        rival = None
-        if datasketches := peer("datasketches"):
-            sketch = datasketches.frequent_strings_sketch(10)
-            one_by_one(sketch, words)
-            errors = datasketches.frequent_items_error_type.NO_FALSE_NEGATIVES
-            rival = len(top & {row[0] for row in sketch.get_frequent_items(errors, 1)[:100]})
-        rows.append([name, *found, rival])
-    report.text("How many of the true top 100 words are among the first 100 reported.")
-    report.table(["Words", *KINDS, "datasketches, 1,024 slots"], rows)
-    report.target("SpaceSaving, true top 100 of Words found", best, "≥", 97, "")
+def top_words(report: Report) -> str:
+    """A sentence on how many of the true top 100 words are among the first 100 reported."""
+    if (given := workloads.inputs().get(WORD_LIST)) is None:
+        return ""
+    top = {word for word, _ in given.counts.most_common(100)}
 
+    def found_by(sketch: Any) -> int:
+        sketch.update(given.items)
+        return len(top & {word for word, _ in sketch.most_common(100)})
+
+    found: dict[str, int | None] = {f"`{k}`": found_by(getattr(ss, k)(CAPACITY)) for k in KINDS}
+    found[DATASKETCHES] = None
+    if datasketches := peer("datasketches"):
+        sketch = one_by_one(datasketches.frequent_strings_sketch(SLOT_BITS), given.items)
+        errors = datasketches.frequent_items_error_type.NO_FALSE_NEGATIVES
+        listed = sketch.get_frequent_items(errors, 1)[:100]
+        found[DATASKETCHES] = len(top & {row[0] for row in listed})
+    report.target("`SpaceSaving(1024)`, top 100 words", found_by(ss.SpaceSaving(1024)), "≥", 97, "")
+    counts = ", ".join(f"{name} {number(count)}" for name, count in found.items())
+    return f"Of the true top 100 words, each finds this many: {counts}."
+
+
+def bounds(report: Report) -> None:
     keys, coverage = workloads.zipf(), Coverage()
     probes, counts = zip(*Counter(keys.tolist()).most_common(2000), strict=True)
     for kind in (ss.MisraGries, ss.SpaceSaving):
@@ -175,6 +174,6 @@ def accuracy(report: Report) -> None:
 
 
 def run(report: Report) -> None:
-    speed(report)
-    hard_orders(report)
-    accuracy(report)
+    speed(report, top_words(report))
+    hard_orders(report.details)
+    bounds(report.details)

@@ -12,12 +12,15 @@ import streamsketch as ss
 from .. import workloads
 from ..intervals import SEEDS, Coverage, Stream, streams
 from ..report import Report
+from ..summaries import summarise
 from ..timing import Entry, race
 
-TITLE = "Lp norms and high moments"
+TITLE = "Norms and high moments"
 CAUCHY = "NumPy `standard_cauchy`"
 ORDERS = (0.5, 1, 1.5, 2)
 UNIVERSE = 250_000
+# The error of a stable sketch has one law whatever the stream, so a short one does.
+STABLE_KEYS = 30_000
 # An int64 key and its count, with nothing spent on a hash table.
 EXACT_BYTES = 16
 
@@ -41,13 +44,13 @@ def fed(sketch, stream: Stream):
     return sketch
 
 
-def stable_speed(report: Report) -> None:
+def stable_speed(report: Report) -> str:
     uniform, zipf = workloads.uniform(), workloads.zipf()
     columns = {
-        "Uniform, 1,024 counters": (ss, 1024, uniform[:20_000]),
-        "Uniform, 64": (ss, 64, uniform[:200_000]),
-        "Zipf, 1,024": (ss, 1024, zipf[:20_000]),
-        "Twin, Uniform, 1,024": (ss.reference, 1024, uniform[:200]),
+        "Uniform, 1,024 counters": (ss, 1024, uniform[:5000]),
+        "Uniform, 64": (ss, 64, uniform[:50_000]),
+        "Zipf, 1,024": (ss, 1024, zipf[:5000]),
+        "Reference, Uniform, 1,024": (ss.reference, 1024, uniform[:50]),
     }
     draws = 1_000_000
     entries = [
@@ -64,24 +67,25 @@ def stable_speed(report: Report) -> None:
             make = functools.partial(module.StableSketch, p, size)
             entries.append(timed(f"{p} {name}", make, keys, p, size))
     times = race(entries, 5)
-    report.text(
-        "`StableSketch.update`, in ns for each key and counter. No peer has this sketch; "
-        f"{CAUCHY} takes {times[CAUCHY]:.1f} ns a draw. Zipf gains from adding up repeated keys."
-    )
     rows = [[str(p), *(times[f"{p} {name}"] for name in columns)] for p in ORDERS]
-    report.table(["p", *columns], rows)
+    report.details.table(["p", *columns], rows)
     for p, row in zip(ORDERS, rows, strict=True):
         work = f"`StableSketch({p}).update` against {CAUCHY}"
         report.target(work, times[CAUCHY] / row[1], "≥", 15 if p == 1 else 5)
+    each = ", ".join(f"{row[1]:.1f} ns at p = {row[0]}" for row in rows)
+    return (
+        f"For each Uniform key and counter, `StableSketch` takes {each}; {CAUCHY} takes "
+        f"{times[CAUCHY]:.0f} ns a draw."
+    )
 
 
-def high_moment_speed(report: Report) -> None:
+def high_moment_speed(report: Report) -> str:
     keys = workloads.uniform()
     make = functools.partial(ss.HighMomentSketch, 3, len(keys))
-    twin = functools.partial(ss.reference.HighMomentSketch, 3, len(keys))
+    reference = functools.partial(ss.reference.HighMomentSketch, 3, len(keys))
     entries = [
         timed("`HighMomentSketch(3, 2_000_000)`", make, keys, 3),
-        timed("Its twin", twin, keys[:2000], 3),
+        timed("Its reference", reference, keys[:1000], 3),
         Entry(
             "Exact counts by `np.unique`",
             lambda: keys,
@@ -90,7 +94,10 @@ def high_moment_speed(report: Report) -> None:
             lambda _, counts: counts.sum() == len(keys),
         ),
     ]
-    report.table(["Uniform keys", "ns a key"], race(entries, 5).items())
+    times = race(entries, 5)
+    report.details.table(["Uniform keys", "ns a key"], times.items())
+    ours, _, exact = times.values()
+    return f"`HighMomentSketch` takes {ours:.0f} ns a key, and exact `np.unique` {exact:.0f}."
 
 
 def sketch_bytes(k: float, universe: int) -> int:
@@ -108,24 +115,18 @@ def break_even(k: float) -> int:
 
 
 def high_moment_size(report: Report) -> None:
-    moments = (2.5, 3, 4, 5)
-    report.text(
-        "`HighMomentSketch` in MiB at the default accuracy, beside exact counts at "
-        f"{EXACT_BYTES} bytes a key."
-    )
-    rows = [
-        [universe, *(sketch_bytes(k, universe) / 2**20 for k in moments), universe / 2**16]
-        for universe in (10**power for power in range(3, 9))
-    ]
-    growth = [math.log10(rows[-1][i] / rows[-2][i]) for i in range(1, len(moments) + 2)]
-    rows.append(["Exponent of growth", *growth])
-    rows.append(["Smaller than exact from", *map(break_even, moments), ""])
-    report.table(["`universe`", *(f"k = {k}" for k in moments), "Exact"], rows)
+    universes = [10**4, 10**6, 10**7, 10**8]
+    rows = []
+    for k in (2.5, 3, 4, 5):
+        sizes = [sketch_bytes(k, universe) / 2**20 for universe in universes]
+        rows.append([f"k = {k}", *sizes, math.log10(sizes[-1] / sizes[-2]), break_even(k)])
+    header = [f"{universe:,}" for universe in universes]
+    report.table(["`universe`", *header, "Exponent of growth", "Smaller than exact from"], rows)
 
 
-def stable_accuracy(report: Report, coverage: Coverage) -> None:
+def stable_accuracy(coverage: Coverage) -> None:
     for name, whole in streams().items():
-        stream = whole if name == "Words" else Stream(whole.keys[:30_000], whole.counts[:30_000])
+        stream = Stream(whole.keys[:STABLE_KEYS], whole.counts[:STABLE_KEYS])
         for p in ORDERS:
             sketches = [fed(ss.StableSketch(p, 48, seed=seed), stream) for seed in SEEDS]
             truth = moment_of(stream.counts, p)
@@ -135,11 +136,6 @@ def stable_accuracy(report: Report, coverage: Coverage) -> None:
             if p == 2:
                 estimates = [sketch.estimate(stream.keys[0]) for sketch in sketches]
                 coverage.add("`StableSketch(2, 48).estimate`", name, estimates, stream.counts[0])
-    report.text(
-        "Intervals over 200 seeds. `norm` is a root of `moment`, so it covers when that does. "
-        "`StableSketch` sees the first 30,000 keys of Uniform and Sequential, and "
-        f"`HighMomentSketch` the first {UNIVERSE:,}. The point query is for the commonest key."
-    )
 
 
 def high_moment_accuracy(report: Report, coverage: Coverage) -> None:
@@ -156,10 +152,12 @@ def high_moment_accuracy(report: Report, coverage: Coverage) -> None:
 
 
 def run(report: Report) -> None:
-    stable_speed(report)
-    high_moment_speed(report)
-    high_moment_size(report)
+    speeds = f"{stable_speed(report)} {high_moment_speed(report)}"
     coverage = Coverage()
-    stable_accuracy(report, coverage)
+    stable_accuracy(coverage)
     high_moment_accuracy(report, coverage)
-    coverage.report(report, width_target=True)
+    report.text(
+        f"{speeds} {summarise(coverage, report, 'both', width_target=True)} Below is the size of "
+        f"`HighMomentSketch` in MiB; exact counts take {EXACT_BYTES} bytes a key."
+    )
+    high_moment_size(report)

@@ -1,8 +1,9 @@
-"""The three projections beside their twins, scikit-learn and a hand-made Hadamard pipeline."""
+"""The three projections beside their references, scikit-learn and a hand-made Hadamard pipeline."""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -18,12 +19,13 @@ from ..timing import Entry, race
 
 TITLE = "Random projections"
 
-NAMES = ["GaussianProjection", "SparseProjection", "HadamardProjection"]
+NAMES = ["Gaussian", "Sparse", "Hadamard"]
 COMPONENTS = 1024
 NONZEROS = 8
 THEIR_GAUSSIAN = "scikit-learn Gaussian"
 THEIR_SPARSE = "scikit-learn sparse"
-PIPELINE = "signs + fht-cpu + subsampling"
+PIPELINE = "Signs, fht-cpu and sampling"
+TWO_ROUNDS = "Hadamard, `rounds=2`"
 
 
 def entry(name: str, transform: Callable[[Any], Any], X: Any) -> Entry:
@@ -38,7 +40,7 @@ def entry(name: str, transform: Callable[[Any], Any], X: Any) -> Entry:
 
 
 def ours(name: str, X: Any, library: Any = ss) -> Entry:
-    projection = getattr(library, name)(X.shape[1], COMPONENTS)
+    projection = getattr(library, f"{name}Projection")(X.shape[1], COMPONENTS)
     projection.transform(X[:1])  # draws the Gaussian matrix, as scikit-learn's fit does
     return entry(name, projection.transform, X)
 
@@ -86,54 +88,53 @@ def sparse_rows(rows: int, features: int, per_row: int) -> Any:
     return X
 
 
-def micros(times: dict[str, float], name: str) -> float | None:
-    return times[name] / 1e3 if name in times else None
+def micros(times: dict[str, float]) -> dict[str, float]:
+    return {name: nanoseconds / 1e3 for name, nanoseconds in times.items()}
 
 
-def dense_input(report: Report) -> None:
+def dense_input(report: Report) -> dict[str, float]:
     X = np.random.default_rng(0).standard_normal((2000, 16384), np.float32)
+    twice = ss.HadamardProjection(X.shape[1], COMPONENTS, rounds=2)
     peers = [scikit_learn(THEIR_GAUSSIAN, X), scikit_learn(THEIR_SPARSE, X), pipeline(X)]
-    times = race([*(ours(name, X) for name in NAMES), *peers])
-    report.text("Dense float32 input, 2,000 × 16,384, to 1,024 components, on one thread.")
-    names = [*NAMES, THEIR_GAUSSIAN, THEIR_SPARSE, PIPELINE]
-    report.table(["Projection", "µs per row"], [[name, micros(times, name)] for name in names])
+    times = race([*(ours(n, X) for n in NAMES), entry(TWO_ROUNDS, twice.transform, X), *peers])
     for name, goal in ((THEIR_GAUSSIAN, 20), (PIPELINE, 1)):
-        speedup = ratio(times, name, "HadamardProjection")
-        report.target(f"`HadamardProjection` against {name}", speedup, "≥", goal)
+        report.target(f"Hadamard: speed over {name}", ratio(times, name, "Hadamard"), "≥", goal)
+    return micros(times)
 
 
-def sparse_input(report: Report) -> None:
-    rows = []
-    names = [*NAMES, THEIR_GAUSSIAN, THEIR_SPARSE]
+def sparse_input(report: Report, features: int, per_row: int) -> dict[str, float]:
+    times = {}
+    if peer("scipy.sparse"):
+        X = sparse_rows(10_000, features, per_row)
+        entries = [ours(name, X) for name in NAMES[1:]] + [scikit_learn(THEIR_SPARSE, X)]
+        # Beyond this, a Gaussian matrix takes gigabytes.
+        if features < 100_000:
+            entries += [ours("Gaussian", X[:2000]), scikit_learn(THEIR_GAUSSIAN, X[:2000])]
+        times = race(entries, rounds=5)
+    work = f"Sparse, {per_row} of {features:,} features: speed over scikit-learn"
+    report.target(work, ratio(times, THEIR_SPARSE, "Sparse"), "≥", 1)
+    return micros(times)
+
+
+def speed(report: Report) -> None:
+    times = {"Dense, 16,384 features": dense_input(report)}
     for features, per_row in ((2000, 100), (20_000, 20), (20_000, 200), (1_000_000, 100)):
-        times = {}
-        if peer("scipy.sparse"):
-            X = sparse_rows(10_000, features, per_row)
-            entries = [ours(name, X) for name in NAMES[1:]] + [scikit_learn(THEIR_SPARSE, X)]
-            if features < 100_000:
-                entries += [ours(NAMES[0], X), scikit_learn(THEIR_GAUSSIAN, X)]
-            times = race(entries, rounds=5)
-        cells = [
-            "4 GB matrix" if "Gaussian" in name and features >= 100_000 else micros(times, name)
-            for name in names
-        ]
-        rows.append([features, per_row, *cells])
-        work = f"`SparseProjection` against scikit-learn, {per_row} of {features:,} features set"
-        report.target(work, ratio(times, THEIR_SPARSE, "SparseProjection"), "≥", 1)
+        times[f"CSR, {per_row} of {features:,}"] = sparse_input(report, features, per_row)
     report.text(
-        "CSR float32 input, 10,000 rows, to 1,024 dense components, in µs per row. Both sparse "
-        f"projections have {NONZEROS} non-zeros per column, scikit-learn's on average."
+        f"µs per float32 row, to {COMPONENTS:,} components. Both sparse projections have "
+        f"{NONZEROS} non-zeros for each feature, scikit-learn's on average."
     )
-    report.table(["Features", "Values per row", *names], rows)
+    report.races(times, [*NAMES, TWO_ROUNDS, THEIR_GAUSSIAN, THEIR_SPARSE, PIPELINE], wide=True)
 
 
-def twins(report: Report) -> None:
+def references(report: Report) -> None:
     X = np.random.default_rng(2).standard_normal((512, 256))
-    kernels = race(ours(name, X) for name in NAMES)
-    references = race((ours(name, X[:4], ss.reference) for name in NAMES), rounds=3)
-    report.text("Beside the twins, on float64 rows of 256 features, in µs per row.")
-    rows = [[name, micros(kernels, name), micros(references, name)] for name in NAMES]
-    report.table(["Projection", "Kernel", "Twin"], rows)
+    times = {
+        "Kernel": micros(race(ours(name, X) for name in NAMES)),
+        "Reference": micros(race((ours(name, X[:4], ss.reference) for name in NAMES), rounds=3)),
+    }
+    report.text("µs per float64 row of 256 features.")
+    report.races(times, NAMES)
 
 
 def distortion(report: Report) -> None:
@@ -142,6 +143,7 @@ def distortion(report: Report) -> None:
     clouds = {
         "Normal points": np.random.default_rng(3).standard_normal((points, features)),
         "One-hot points": np.eye(points, features),
+        "Aligned runs of 4 ones": np.repeat(np.eye(points, features // 4), 4, axis=1),
     }
 
     def distances(X: Any) -> Any:
@@ -150,26 +152,27 @@ def distortion(report: Report) -> None:
             (np.diag(gram)[:, None] + np.diag(gram) - 2 * gram)[np.tri(points, k=-1) > 0]
         )
 
-    kinds = {name: getattr(ss, name) for name in NAMES}
     more = math.ceil(math.log(points) / epsilon)
-    kinds[f"SparseProjection, nonzeros={more}"] = partial(ss.SparseProjection, nonzeros=more)
-    rows = []
-    for cloud, X in clouds.items():
-        before = distances(X)
-        for name, kind in kinds.items():
-            made = (kind(features, components, seed=seed) for seed in range(seeds))
-            worst = np.array([np.abs(distances(p.transform(X)) / before - 1).max() for p in made])
-            rows.append([cloud, name, np.median(worst), worst.max(), int((worst > epsilon).sum())])
+    kinds = {name: getattr(ss, f"{name}Projection") for name in NAMES}
+    kinds[f"Sparse, `nonzeros={more}`"] = partial(ss.SparseProjection, nonzeros=more)
+    kinds[TWO_ROUNDS] = partial(ss.HadamardProjection, rounds=2)
+    before = {cloud: distances(X) for cloud, X in clouds.items()}
+    failures = {cloud: dict.fromkeys(kinds, 0) for cloud in clouds}
+    for (name, kind), seed in itertools.product(kinds.items(), range(seeds)):
+        projection = kind(features, components, seed=seed)
+        for cloud, X in clouds.items():
+            worst = np.abs(distances(projection.transform(X)) / before[cloud] - 1).max()
+            failures[cloud][name] += int(worst > epsilon)
     report.text(
-        f"The worst relative error of any distance among {points} points of {features:,} features, "
-        f"at `jl_dimension({points}, {epsilon}, {delta})` = {components} components, over {seeds} "
-        "seeds."
+        f"Seeds in {seeds} that move some distance among {points} points of {features:,} features "
+        f"by over {epsilon:.0%}, at `jl_dimension({points}, {epsilon}, {delta})` components."
     )
-    report.table(["Input", "Projection", "Median", "Largest", f"Seeds above {epsilon}"], rows)
+    report.races(failures, list(kinds), wide=True)
 
 
 def run(report: Report) -> None:
     threadpoolctl = peer("threadpoolctl")
     with threadpoolctl.threadpool_limits(1) if threadpoolctl else contextlib.nullcontext():
-        for section in (dense_input, sparse_input, twins, distortion):
-            section(report)
+        speed(report)
+        references(report.details)
+        distortion(report)

@@ -10,11 +10,14 @@ import numpy as np
 import streamsketch as ss
 
 from .. import workloads
-from ..peers import Z, peer, zpds_count_min
+from ..peers import ZPDS, one_by_one, peer, zpds_count_min
 from ..report import Report, ratio
 from ..timing import Entry, race, updating
 
 TITLE = "Sampling"
+RESERVOIR, WEIGHTED = "`Reservoir(1000)`", "The same, weighted"
+AMS, AMS_REFERENCE = "`AMSSampler`, 4,096 samples", "`AMSSampler`, reference"
+VAR_OPT, SUM, CHOICE = "datasketches VarOpt", "NumPy `sum`", "NumPy `choice`"
 
 
 def feeding(name: str, make: Any, keys: Any, **options: Any) -> Entry:
@@ -23,17 +26,24 @@ def feeding(name: str, make: Any, keys: Any, **options: Any) -> Entry:
 
 
 def var_opt(keys: list[int]) -> Entry | None:
-    def feed(sketch: Any) -> None:
-        for key in keys:
-            sketch.update(key)
-
     theirs = peer("datasketches")
     return theirs and Entry(
-        "datasketches VarOpt, from a loop",
+        VAR_OPT,
         lambda: theirs.var_opt_sketch(1000),
-        feed,
+        lambda sketch: one_by_one(sketch, keys),
         len(keys),
         lambda sketch, _: sketch.n == len(keys),
+    )
+
+
+def choosing(keys: Any) -> Entry:
+    """The quickest way to a sample, where all items are in one array."""
+    return Entry(
+        CHOICE,
+        lambda: np.random.default_rng(0),
+        lambda rng: rng.choice(keys, 1000, replace=False),
+        len(keys),
+        lambda _, sample: len(set(sample.tolist())) == 1000,
     )
 
 
@@ -41,34 +51,24 @@ def run(report: Report) -> None:
     long, zipf = workloads.uniform(10_000_000), workloads.zipf()
     weights = np.random.default_rng(3).random(len(long))
     reservoir = partial(ss.Reservoir, 1000, seed=1)
-    times = race(
-        [
-            feeding("Reservoir(1000)", reservoir, long),
-            feeding("Reservoir(1000), weighted", reservoir, long, weights=weights),
-            feeding("Reservoir twin", partial(ss.reference.Reservoir, 1000, seed=1), long[:20_000]),
-            Entry("NumPy `sum()`", lambda: long, np.sum, len(long), lambda _, total: total != 0),
-            var_opt(long[:500_000].tolist()),
-        ]
-    )
-    report.text("Ten million int64 items, in ns per item.")
-    report.table(["Work", "Time"], times.items())
-    report.target(
-        "Reservoir: speed over the array's `sum()`",
-        ratio(times, "NumPy `sum()`", "Reservoir(1000)"),
-        ">",
-        1,
-    )
-
     sampler = {n: partial(ss.AMSSampler, samples=n, seed=1) for n in (64, 4096, 65_536)}
     times = race(
         [
-            *(feeding(f"AMSSampler, {n:,} samples", make, zipf) for n, make in sampler.items()),
-            feeding("AMSSampler twin", partial(ss.reference.AMSSampler, seed=1), zipf[:20_000]),
+            feeding(RESERVOIR, reservoir, long),
+            feeding(WEIGHTED, reservoir, long, weights=weights),
+            feeding("Its reference", partial(ss.reference.Reservoir, 1000, seed=1), long[:20_000]),
+            Entry(SUM, lambda: long, np.sum, len(long), lambda _, total: total != 0),
+            choosing(long),
+            var_opt(long[: workloads.LOOPED].tolist()),
+            *(feeding(f"`AMSSampler`, {n:,} samples", make, zipf) for n, make in sampler.items()),
+            feeding(AMS_REFERENCE, partial(ss.reference.AMSSampler, seed=1), zipf[:20_000]),
             zpds_count_min(zipf),
         ]
     )
-    report.text("Zipf, in ns per key.")
-    report.table(["Work", "Time"], times.items())
-    ours = "AMSSampler, 4,096 samples"
-    report.target(f"{ours}: speed over zpds", ratio(times, Z, ours), "≥", 2)
-    report.target(f"{ours}: speed over the twin", ratio(times, "AMSSampler twin", ours), "≥", 100)
+    report.text(
+        "Ten million int64 items, and Zipf for `AMSSampler`. `choice` needs them all in one array."
+    )
+    report.races({"ns per item": times}, [RESERVOIR, WEIGHTED, VAR_OPT, CHOICE, AMS], wide=True)
+    report.target(f"{RESERVOIR}: speed over {SUM}", ratio(times, SUM, RESERVOIR), ">", 1)
+    report.target(f"{AMS}: speed over zpds", ratio(times, ZPDS, AMS), "≥", 2)
+    report.target(f"{AMS}: speed over the reference", ratio(times, AMS_REFERENCE, AMS), "≥", 100)

@@ -10,7 +10,7 @@ from typing import Any
 import streamsketch as ss
 
 from .. import workloads
-from ..peers import Z, zpds_count_min
+from ..peers import ZPDS, zpds_count_min
 from ..plots import line_plot
 from ..report import Report, ratio
 from ..timing import Entry, race, updating
@@ -50,8 +50,8 @@ def warmed(entry: Entry | None) -> Entry | None:
 
 
 def table_sizes(report: Report) -> None:
-    keys = workloads.uniform()
-    names, rows = ["CountMin", "CountSketch", Z], []
+    keys = workloads.uniform()[:1_000_000]
+    names, rows = ["CountMin", "CountSketch", ZPDS], []
     for width in (2**9, 2**11, 2**13, 2**15, 2**17, 2**19, 2**21, 2**23):
         ours = [
             updating(name, partial(getattr(ss, name), width=width, depth=4), keys, bool)
@@ -59,32 +59,26 @@ def table_sizes(report: Report) -> None:
         ]
         times = race(map(warmed, [*ours, zpds_count_min(keys, width, 4)]), rounds=3)
         rows.append([32 * width // 1024, *map(times.get, names)])
-    report.text("Tables of depth 4, from the size of the L1 cache to 256 MiB. Uniform, ns per key.")
-    report.table(["Table, KiB", *names], rows)
+    report.details.table(["Table, KiB", *names], rows)
     curves = {name: [(row[0], row[i]) for row in rows] for i, name in enumerate(names, 1)}
-    line_plot(
-        report, "table-sizes", "Update time against table size", "Table, KiB", "ns per key", curves
-    )
+    line_plot(report, "table-sizes", "Uniform keys, depth 4", "Table, KiB", "ns per key", curves)
 
 
-def long_streams(report: Report) -> None:
+def long_streams(report: Report) -> str:
     if sys.platform != "linux":
-        report.text("Peak memory is measured only on Linux.")
-        return
+        return "Peak memory is measured only on Linux."
     rows = []
     for source in ("array", "generator"):
         for size in (10**7, 10**8):
             command = [sys.executable, "-c", GROWTH, source, str(size)]
             rows.append([source, size, *map(float, subprocess.check_output(command).split())])
-    report.text(
-        "`CountMin.update` on ten times the input, with the growth of peak resident memory."
-    )
-    report.table(["Source", "Keys", "ns per key", "Growth, MiB"], rows)
+    report.details.table(["Source", "Keys", "ns per key", "Growth, MiB"], rows)
     most = max(row[3] for row in rows)
     report.target("Memory beyond the sketch, 100 million keys", most, "<", 16, " MiB")
+    return f"100 million keys of an array or a generator raise peak memory by {most:.2g} MiB."
 
 
-def threads(report: Report) -> None:
+def threads(report: Report) -> str:
     keys, rows = workloads.uniform(20_000_000), []
     for name in ("CountMin", "CountSketch", "DistinctCounter"):
         expected = getattr(ss, name)()
@@ -95,11 +89,11 @@ def threads(report: Report) -> None:
         )
         rows.append([name, times["1"], times["2"]])
         report.target(f"{name}: two workers over one", ratio(times, "1", "2"), "≥", 1.6)
-    report.text("20 million Uniform keys, in ns per key.")
-    report.table(["Sketch", "`workers=1`", "`workers=2`"], rows)
+    report.details.table(["ns per key", "`workers=1`", "`workers=2`"], rows)
+    gains = ", ".join(f"`{name}` {one / two:.1f}×" for name, one, two in rows)
+    return f"On 20 million keys, a second worker speeds up {gains}."
 
 
 def run(report: Report) -> None:
+    report.text(f"{threads(report)} {long_streams(report)}")
     table_sizes(report)
-    long_streams(report)
-    threads(report)

@@ -12,15 +12,16 @@ import numpy as np
 import streamsketch as ss
 
 from .. import intervals, workloads
-from ..peers import Z, zpds_count_min
+from ..peers import ZPDS, zpds_count_min
 from ..report import Report, ratio
+from ..summaries import summarise
 from ..timing import Entry, race
 
 TITLE = "Streams with deletions"
 
-TWIN_KEYS = 2000
+TIMED_KEYS = 500_000
 KEY_BYTES = 16
-EXACT = "collections.Counter (exact, not a sketch)"
+EXACT = "`Counter`, exact"
 # Each check deletes all but these many keys, which every sketch must then account for.
 LEFT = 10
 
@@ -30,7 +31,7 @@ class Subject(NamedTuple):
     settings: dict[str, Any]
     ask: Callable[[Any], Any]
     is_right: Callable[[Any, dict[Any, int]], bool]
-    # In units of Z.
+    # The longest that an update may take, over the time of zpds's Count-Min.
     goal: float
 
     @property
@@ -89,11 +90,11 @@ def feeding(
     return Entry(name, make, lambda sketch: sketch.update(keys, weights), len(keys), check)
 
 
-def updates(report: Report) -> None:
-    keys = workloads.uniform()
+def updates(report: Report, slowest: dict[str, float]) -> None:
+    keys = workloads.uniform()[:TIMED_KEYS]
     weights = np.resize([5, -3, 4, -6], len(keys))
-    listed = keys[:500_000].tolist()
-    words = [word[:KEY_BYTES] for word in (workloads.words() or [])[:500_000]]
+    listed = keys.tolist()
+    words = [word[:KEY_BYTES] for word in (workloads.words() or [])[:TIMED_KEYS]]
     entries = [
         zpds_count_min(keys),
         Entry(EXACT, Counter, lambda c: c.update(listed), len(listed), lambda c, _: c[listed[0]]),
@@ -106,32 +107,27 @@ def updates(report: Report) -> None:
             feeding(f"{name} weighted", subject, keys, weights),
             feeding(f"{name} listed", subject, listed),
             feeding(f"{name} words", subject, words, **room) if words else None,
-            feeding(f"{name} twin", subject, keys[:TWIN_KEYS], module=ss.reference),
+            feeding(f"{name} reference", subject, keys[:500], module=ss.reference),
         ]
-    times = race(entries, rounds=5)
+    times = race(entries, rounds=3)
     report.text(
-        "Nanoseconds per key for `update`. No other Python library answers these questions, so "
-        "the yardsticks are the fastest Count-Min and exact counting. The lists hold 500,000 keys, "
-        f"and words need `max_key_bytes={KEY_BYTES}`."
+        f"`update` in ns per key, on {TIMED_KEYS:,} Uniform keys or words. No peer has these "
+        f"sketches; an exact `Counter` takes {times[EXACT]:.0f} ns on the list of ints, and grows."
     )
-    forms = ["", " weighted", " listed", " words", " twin"]
-    report.table(
-        ["Sketch", "KiB", "Uniform", "With signed weights", "List of int", "List of words", "Twin"],
-        [
-            *(
-                [s.name, s.make().nbytes / 1024, *(times.get(s.name + form) for form in forms)]
-                for s in SUBJECTS
-            ),
-            [Z, 80, times.get(Z), "", "", "", ""],
-            [EXACT, "grows", "", "", times[EXACT], "", ""],
-        ],
-    )
+    forms = {"Array": "", "With weights": " weighted", "List of ints": " listed", "Words": " words"}
+    rows = []
     for subject in SUBJECTS:
-        in_z = ratio(times, subject.name, Z)
-        report.target(f"`{subject.name}.update`", in_z, "≤", subject.goal, " Z")
+        name = subject.name
+        timed = [times.get(name + form) for form in forms.values()]
+        rows.append([f"`{name}`", subject.make().nbytes / 1024, *timed, slowest[name] / 1e6])
+        report.target(f"`{name}`: time over zpds", ratio(times, name, ZPDS), "≤", subject.goal)
+    report.table(["", "KiB", *forms, "Slowest query, ms"], rows)
+    references = [[s.name, times[f"{s.name} reference"]] for s in SUBJECTS]
+    report.details.table(["Reference", "ns per key"], references)
 
 
-def queries(report: Report) -> None:
+def queries(report: Report) -> dict[str, float]:
+    """Gives the nanoseconds of each sketch's slowest query."""
     distinct, sampler, recovery, hitters = SUBJECTS
     keys, ones = workloads.uniform(), np.ones(workloads.SIZE, np.int64)
     planted = np.concatenate([np.full(100, 100), ones[100:]])
@@ -160,12 +156,16 @@ def queries(report: Report) -> None:
     ]
     times = race(entries, rounds=3)
     report.table(["Query", "Milliseconds"], [[name, ns / 1e6] for name, ns in times.items()])
-    slowest = max(ns for name, ns in times.items() if name.startswith(hitters.name))
-    report.target(f"`{hitters.name}`, slowest query", slowest / 1e9, "<", 1, " s")
+    slowest = {
+        subject.name: max(ns for name, ns in times.items() if name.startswith(subject.name))
+        for subject in SUBJECTS
+    }
+    report.target(f"`{hitters.name}`, slowest query", slowest[hitters.name] / 1e9, "<", 1, " s")
     report.target(f"`{hitters.name}.nbytes`", hitters.make().nbytes / 2**20, "≤", 8, " MiB")
+    return slowest
 
 
-def failures(report: Report, seeds: int = 2000) -> None:
+def failures(report: Report, seeds: int = 2000) -> str:
     def rate(ask: Callable[[Any], Any], count: int, make: Callable[..., Any]) -> float:
         failed = 0
         for seed in range(seeds):
@@ -186,15 +186,17 @@ def failures(report: Report, seeds: int = 2000) -> None:
         [["SparseRecovery, filled to capacity", *full], ["L0Sampler()", *sampled]],
     )
     report.target("Highest rate of failure", max(full + sampled), "≤", 1, "%")
+    return f"At δ = 0.01, recovery and sampling failed for at most {max(full + sampled):.2f}%."
 
 
-def accuracy(report: Report) -> None:
+def accuracy(report: Report) -> str:
     coverage, errors = intervals.Coverage(), []
     for name, stream in intervals.streams().items():
         counts = []
         for seed in intervals.SEEDS:
             sketch = ss.TurnstileDistinct(seed=seed)
-            sketch.update(stream.keys, stream.counts)
+            # Weights of one are read faster when they are left out.
+            sketch.update(stream.keys, stream.counts if name == "Words" else None)
             counts.append(sketch.count())
         coverage.add("TurnstileDistinct.count", name, counts, len(stream.keys))
         errors += [count / len(stream.keys) - 1 for count in counts]
@@ -211,16 +213,14 @@ def accuracy(report: Report) -> None:
         [ss.Estimate(*hitter[1:], 0.99) for hitter in found],
         np.array([truth[hitter.key] for hitter in found]),
     )
-    coverage.report(report, width_target=True)
     error = 100 * float(np.sqrt(np.mean(np.square(errors))))
     report.target("`TurnstileDistinct()`, standard error", error, "≤", 2, "%")
     report.target(
         "`TurnstileDistinct().nbytes`", SUBJECTS[0].make().nbytes / 1024, "≤", 256, " KiB"
     )
+    return summarise(coverage, report, "counts and heavy keys", width_target=True)
 
 
 def run(report: Report) -> None:
-    updates(report)
-    queries(report)
-    failures(report)
-    accuracy(report)
+    updates(report, queries(report.details))
+    report.text(f"{accuracy(report)} {failures(report.details)}")
