@@ -1,8 +1,6 @@
-"""The twin of the profile, made of the twins of its parts."""
+"""The pure-Python reference of the profile, made of those of its parts."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -28,11 +26,12 @@ class Top(SpaceSaving, TopDesign, public=False):
 
 
 class Level(SpaceSaving, LevelDesign, public=False):
-    pass
+    def _highest_fingerprint(self) -> int:
+        return max(self._index, default=0)
 
 
 class Profile(Twin[ProfileState], ProfileDesign):
-    """The twin of `streamsketch.Profile`."""
+    """The pure-Python reference of `streamsketch.Profile`."""
 
     _KINDS = (DistinctCounter, CountSketch, Top, Level)
 
@@ -41,10 +40,6 @@ class Profile(Twin[ProfileState], ProfileDesign):
         self._sketches = [plan._blank() for plan in self._plans()]
         self._limit = EVERY_KEY
         self._sample: dict[int, int] = {}
-
-    @property
-    def _parts(self) -> list[Any]:
-        return self._sketches
 
     def _count(self, key: Key, weight: int) -> None:
         for part, limit in zip(self._sketches, [EVERY_KEY] * TOP + LEVEL_LIMITS, strict=True):

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -10,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamsketch as ss
+from streamsketch._core.sketch import Snapshot
+from streamsketch._sketches.profiling.state import SIGNS
 from tests.support import INT64_MAX, ODD_KEYS, spread, zipf
 
 columns = st.lists(st.none() | st.integers(0, 30) | st.sampled_from(ODD_KEYS), max_size=80)
@@ -89,7 +92,7 @@ def test_missing_keys_are_counted_merged_and_stored():
     assert profile.missing == 0
 
 
-def test_every_level_matches_the_twin():
+def test_every_level_matches_the_reference():
     keys, weights = np.arange(20_000) // 2, np.arange(20_000) % 3 + 1
     kernel = profiled(keys, weights, capacity=1)
     assert all(level.floor for level in kernel._snapshot().state.levels)
@@ -105,6 +108,61 @@ def test_a_long_column_keeps_the_same_keys_as_a_list():
 def test_the_default_stays_within_a_mebibyte():
     profile = profiled(np.arange(500_000), capacity=None)
     assert len(profile.to_bytes()) < profile.nbytes < 2**20
+
+
+def test_memory_follows_the_keys():
+    few = profiled(list("abcde"), capacity=None)
+    assert few.nbytes < 10_000
+    assert ss.from_bytes(few.to_bytes()).nbytes < 10_000
+    assert (few + few).nbytes < 10_000
+    assert profiled(np.arange(500_000) % 5, capacity=None).nbytes < 150_000
+
+
+def test_a_wide_table_of_few_rows_takes_little_memory():
+    table = {f"c{column}": np.arange(5) + column for column in range(200)}
+    ss.profile(table)
+    tracemalloc.start()
+    try:
+        profiles = ss.profile(table)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 20_000 * len(profiles)
+
+
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 200])
+def test_the_signed_counters_are_the_same_before_and_after_they_are_kept(size):
+    keys, weights = np.arange(2 * size) % size, np.arange(2 * size) % 5 + 1
+    expected = ss.CountSketch(width=32, depth=3)
+    expected.update(keys, weights)
+    one_by_one = ss.Profile(16)
+    for key, weight in zip(keys, weights, strict=True):
+        one_by_one.add(key, weight)
+    halves = profiled(keys[:size], weights[:size]) + profiled(keys[size:], weights[size:])
+    for profile in (one_by_one, halves, profiled(keys, weights), one_by_one.copy()):
+        assert profile._snapshot().state.sketches[SIGNS] == expected
+
+
+def test_stored_signed_counters_are_kept_though_the_sample_implies_others():
+    profile = profiled(["a", "b"])
+    total, missing, state = profile._snapshot()
+    state.sketches[SIGNS] = profiled(["c", "d"])._snapshot().state.sketches[SIGNS]
+    stored = profile._image(profile._settings, Snapshot(total, missing, state))
+    assert ss.from_bytes(stored).to_bytes() == stored != profile.to_bytes()
+
+
+def test_a_kernel_and_a_reference_merge_either_way():
+    first, second = zipf(600), np.arange(300)
+    expected = profiled(first, capacity=4) + profiled(second, capacity=4)
+    for mine, theirs in ((ss, ss.reference), (ss.reference, ss)):
+        merged = profiled(first, None, 4, mine) + profiled(second, None, 4, theirs)
+        assert merged.to_bytes() == expected.to_bytes()
+
+
+def test_exact_counts_do_not_make_the_list_of_keys_sure():
+    top = profiled([-1, -1, -1, *range(8000)], capacity=None).most_common()
+    assert -1 not in dict(top)
+    assert_exact(top[0][1], 1)
 
 
 def test_huge_counts_and_orders():
@@ -131,7 +189,9 @@ def test_arguments():
             ask()
 
 
-@pytest.mark.parametrize("keys", [[], ["$x^", "$x^", "$"], zipf(20_000)], ids=["0", "2", "many"])
+@pytest.mark.parametrize(
+    "keys", [[], ["$x^", "$x^", "$", *range(20)], zipf(20_000)], ids=["0", "22", "many"]
+)
 def test_the_plot_runs_from_the_top_count_to_the_last_rank(keys):
     figure = pytest.importorskip("matplotlib.figure").Figure()
     axes = figure.add_subplot()
@@ -149,3 +209,18 @@ def test_plot_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"streamsketch\[plot\]"):
         ss.Profile(1).plot()
+
+
+@pytest.mark.parametrize("module", [ss, ss.reference])
+@pytest.mark.parametrize("problem", ["beyond its level", "exceed its total"])
+def test_parts_that_do_not_go_together_are_refused(module, problem):
+    profile = profiled(np.arange(4000), capacity=4)
+    total, missing, state = profile._snapshot()
+    if problem == "beyond its level":
+        state.sketches[-1] = state.sketches[-2]
+    else:
+        # In 64 bits, these eight counters of a row would sum to zero.
+        state.sketches[SIGNS]._restore(total, 0, np.full((3, 8), 2**61))
+    stored = profile._image(profile._settings, Snapshot(total, missing, state))
+    with pytest.raises(ss.CorruptSketchError, match=problem):
+        module.Profile.__new__(module.Profile).__setstate__((stored, {}))

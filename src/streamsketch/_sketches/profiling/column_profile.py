@@ -18,7 +18,7 @@ from streamsketch._sketches.heavy_hitters.kernels.frequent import FrequentKernel
 from . import estimators, plotting
 from .estimators import Reading
 from .evidence import gather
-from .kernels.profile import ProfileKernel
+from .kernels.profile import ProfileKernel, TablelessKernel
 from .layout import LevelDesign, ProfileLayout, TopDesign
 from .state import DISTINCT, SIGNS
 from .sums import Interval
@@ -36,18 +36,16 @@ class ProfileDesign(ProfileLayout):
 
     def _reading(self, confidence: float) -> Reading:
         confidence = fraction("confidence", confidence)
-        with self._lock:
-            f2 = self._parts[SIGNS].f2(confidence=stricter(confidence))
-            return Reading(self._export(), f2, confidence)
+        state = self._snapshot().state
+        return Reading(state, state.sketches[SIGNS].f2(confidence=stricter(confidence)), confidence)
 
     def distinct(self, *, confidence: float = 0.95) -> Estimate:
         """The number of distinct keys."""
         confidence = fraction("confidence", confidence)
-        with self._lock:
-            state = self._export()
-            if state.sample.is_complete:
-                return exact(len(state.sample.counts))
-            count = self._parts[DISTINCT].count(confidence=confidence)
+        state = self._snapshot().state
+        if state.sample.is_complete:
+            return exact(len(state.sample.counts))
+        count = state.sketches[DISTINCT].count(confidence=confidence)
         interval = Interval(count, count.lower, count.upper)
         return Estimate(*interval.within(self._sample_size + 1, state.total), count.confidence)
 
@@ -70,21 +68,26 @@ class ProfileDesign(ProfileLayout):
         return estimators.entropy(self._reading(confidence), base)
 
     def join_size(self, other: Self, *, confidence: float = 0.95) -> Estimate:
-        """The rows in an inner join of the two columns. Missing keys match nothing."""
+        """The rows in an inner join of the two columns. Missing keys match nothing.
+
+        The interval is modelled: it joins what the samples show with the interval of
+        `CountSketch.inner_product`.
+        """
         confidence = fraction("confidence", confidence)
         self._check_compatible(other, "join")
         first, second = self._both_locks(other)
         with first, second:
-            mine, theirs = self._parts[SIGNS], other._parts[SIGNS]
-            sketched = mine.inner_product(theirs, confidence=stricter(confidence))
             readings = self._reading(confidence), other._reading(confidence)
+        mine, theirs = (reading.state.sketches[SIGNS] for reading in readings)
+        sketched = mine.inner_product(theirs, confidence=stricter(confidence))
         return estimators.join_size(*readings, sketched)
 
     def most_common(self, n: int | None = None) -> list[tuple[Any, Estimate]]:
         """The `n` commonest keys, or all that are held, as (key, count) pairs.
 
         Each count is what the key is sure to have, as an `Estimate` whose bounds cannot fail.
-        Every key above ``total / capacity`` is held.
+        The list is sure only of keys above ``total / capacity``: a rarer key may be absent though
+        it is commoner than some that are listed, even while the counts are exact.
         """
         limit = None if n is None else whole("n", n, 0)
         state = self._snapshot().state
@@ -113,12 +116,17 @@ class Level(FrequentKernel, LevelDesign, public=False):
     pass
 
 
+class SignHashes(TablelessKernel, CountSketch, public=False):
+    pass
+
+
 class Profile(ProfileKernel, ProfileDesign):
     """Read a column once, then ask for its distinct count, moments, entropy, top keys or joins.
 
     Frequent keys are counted nearly exactly, and the rest are sampled by hash at several rates.
-    Every answer has an interval, and up to ``4 * capacity`` distinct keys the distinct count,
-    moments, entropy and join sizes are exact. The default takes under 1 MiB, plus any long keys.
+    Every answer has an interval, which treats the hash as random, and up to ``4 * capacity``
+    distinct keys the distinct count, moments, entropy and join sizes are exact. Memory grows with
+    the keys, for the default to under 1 MiB plus any long keys.
 
     Where one question is known beforehand, its own sketch is smaller and faster:
     `DistinctCounter`, `SpaceSaving` or `CountSketch`. For a whole table, use `profile`.
@@ -146,3 +154,4 @@ class Profile(ProfileKernel, ProfileDesign):
     """
 
     _KINDS = (DistinctCounter, CountSketch, Top, Level)
+    _SIGN_HASHES = SignHashes

@@ -38,15 +38,17 @@ class LevelDesign(TopDesign):
     """The same for a sample of the keys, of which only the counts matter."""
 
     _KEEPS_KEYS = False
+    # A level sees at most an eighth of the keys, so its memory counts for more than its speed.
     _SPARSENESS = 4
 
 
 # The columns of a table share their settings, so a few entries serve.
 @functools.lru_cache(maxsize=16)
-def _plans_for(kinds: tuple[type[Any], ...], capacity: int, seed: int) -> tuple[Any, ...]:
+def _plans_for(kinds: tuple[Any, ...], capacity: int, seed: int) -> tuple[Any, ...]:
     """The parts with their settings but no memory. `_blank` makes a real one of each."""
     distinct, signs, top, level = kinds
     sizes: list[tuple[Any, dict[str, Any]]] = [
+        # These sizes are part of the stored form. Eight bitmaps for each top key.
         (distinct, {"precision": max(4, (8 * capacity - 1).bit_length())}),
         (signs, {"width": 2 * capacity, "depth": 3, "dtype": "int64"}),
         (top, {"capacity": capacity}),
@@ -63,7 +65,7 @@ def _plans_for(kinds: tuple[type[Any], ...], capacity: int, seed: int) -> tuple[
 class ProfileLayout(CountingSketch[ProfileState]):
     _FOR_DELETIONS = "CountSketch, TurnstileDistinct or TurnstileHeavyHitters"
     # The engine's classes for the distinct counter, Count-Sketch, level 0 and the other levels.
-    _KINDS: ClassVar[tuple[type[Any], type[Any], type[Any], type[Any]]]
+    _KINDS: ClassVar[tuple[Any, ...]]
 
     capacity = Size("How many top keys it holds. Its other parts are sized in step.", high=2**21)
     seed = Seed()
@@ -77,6 +79,7 @@ class ProfileLayout(CountingSketch[ProfileState]):
         seed: int | None = 0,
     ) -> None:
         if wanted := accuracy(epsilon, delta, (0.02, DEFAULT_DELTA), capacity=capacity):
+            # Enough for the distinct counter, with its eight bitmaps a key, and for the top keys.
             capacity = max(2 ** _precision_for(*wanted) // 8, size_for(1 / wanted[0]))
         self._configure(capacity=2048 if capacity is None else capacity, seed=seed)
 
@@ -88,15 +91,13 @@ class ProfileLayout(CountingSketch[ProfileState]):
     def _sample_size(self) -> int:
         return 4 * self.capacity
 
-    @property
-    def _sample_slots(self) -> int:
-        return 1 << (2 * self._sample_size - 1).bit_length()
-
     def _plans(self) -> tuple[Any, ...]:
         return _plans_for(self._KINDS, self.capacity, self.seed)
 
     def _footprint(self) -> int:
-        return int(sum(plan._footprint() for plan in self._plans())) + 16 * self._sample_slots
+        # A power of two of slots, at most half of them used, each with a fingerprint and a count.
+        sample_bytes = 16 << (2 * self._sample_size - 1).bit_length()
+        return int(sum(plan._footprint() for plan in self._plans())) + sample_bytes
 
     def _sum_of_states(self, mine: ProfileState, theirs: ProfileState, sign: int) -> ProfileState:
         for part, other in zip(mine.sketches, theirs.sketches, strict=True):
@@ -126,8 +127,7 @@ class ProfileLayout(CountingSketch[ProfileState]):
             parts.append(read_part(reader, plan, seen))
         sample = read_sample(reader, self._sample_size, total)
         for limit, level in zip(LEVEL_LIMITS[1:], parts[TOP + 1 :], strict=True):
-            highest = int(level._export().fingerprints.max(initial=0))
-            require(highest <= limit, "a key is beyond its level")
+            require(level._highest_fingerprint() <= limit, "a key is beyond its level")
         for row in np.abs(parts[SIGNS]._export()):
             require(exact_sum(row) <= total, "its signed counters exceed its total")
         return ProfileState(parts, sample)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsketch._core.binary import Reader, Writer, require
+from streamsketch._core.refusals import INT64_MAX
 from streamsketch._core.sketch import Snapshot
 from streamsketch._sketches.distinct.base import read_set, write_set
 from streamsketch._sketches.heavy_hitters.summary import Summary
@@ -58,8 +59,10 @@ class ProfileState:
 
 
 def exact_sum(counts: NDArray[np.int64]) -> int:
-    """Summed by halves, neither of which can wrap round."""
-    return (int((counts >> 32).sum()) << 32) + int((counts & 0xFFFFFFFF).sum())
+    """Of counts that are not negative, where NumPy's sum might wrap round."""
+    if int(counts.max(initial=0)) * len(counts) <= INT64_MAX:
+        return int(counts.sum())
+    return int(sum(counts.tolist()))
 
 
 def merge_samples(first: Sample, second: Sample, capacity: int) -> Sample:

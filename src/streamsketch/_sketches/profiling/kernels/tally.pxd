@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
+from streamsketch._native.machine cimport allocate_zeros, release
 from streamsketch._native.mixing cimport keyed_mix
 
 
@@ -12,9 +13,10 @@ cdef struct Slot:
 
 
 cdef struct Tally:
-    # A power of two of them, at least twice the capacity.
+    # A hash table, with a power of two of slots of which at most half are used. Until the first
+    # `reserve_slots`, they may instead be a plain list with no empty slot.
     Slot* slots
-    size_t mask
+    size_t slot_count
     size_t size
     size_t capacity
     uint64_t limit
@@ -23,23 +25,45 @@ cdef struct Tally:
 
 
 cdef inline Slot* slot_of(const Tally* tally, uint64_t fingerprint) noexcept nogil:
-    cdef size_t place = keyed_mix(fingerprint, tally.salt) & tally.mask
+    cdef size_t mask = tally.slot_count - 1
+    cdef size_t place = keyed_mix(fingerprint, tally.salt) & mask
     while tally.slots[place].count and tally.slots[place].fingerprint != fingerprint:
-        place = (place + 1) & tally.mask
+        place = (place + 1) & mask
     return &tally.slots[place]
 
 
+cdef inline bint reserve_slots(Tally* tally, size_t keys) noexcept nogil:
+    """Have room to count so many more keys. Without memory nothing changes."""
+    cdef Tally grown = tally[0]
+    cdef size_t place, needed = 2 * min(tally.size + keys, tally.capacity)
+    if needed <= tally.slot_count:
+        return True
+    grown.slot_count = 2
+    while grown.slot_count < needed:
+        grown.slot_count *= 2
+    grown.slots = <Slot*>allocate_zeros(grown.slot_count, sizeof(Slot))
+    if grown.slots == NULL:
+        return False
+    for place in range(tally.slot_count):
+        if tally.slots[place].count:
+            slot_of(&grown, tally.slots[place].fingerprint)[0] = tally.slots[place]
+    release(tally.slots)
+    tally[0] = grown
+    return True
+
+
 cdef inline void lower_limit(Tally* tally) noexcept nogil:
-    cdef size_t place, start = 0
+    cdef size_t place, start = 0, mask = tally.slot_count - 1
     cdef Slot slot
+    # As `state.lowered`.
     tally.limit -= (tally.limit >> 3) + 1
     # Going round from an empty slot, a key that is put back can only move to a slot already seen.
     while tally.slots[start].count:
         start += 1
-    for place in range(start + 1, start + 1 + tally.mask):
-        slot = tally.slots[place & tally.mask]
+    for place in range(start + 1, start + 1 + mask):
+        slot = tally.slots[place & mask]
         if slot.count:
-            tally.slots[place & tally.mask].count = 0
+            tally.slots[place & mask].count = 0
             if slot.fingerprint <= tally.limit:
                 slot_of(tally, slot.fingerprint)[0] = slot
             else:
@@ -47,6 +71,7 @@ cdef inline void lower_limit(Tally* tally) noexcept nogil:
 
 
 cdef inline void count_exactly(Tally* tally, uint64_t fingerprint, int64_t weight) noexcept nogil:
+    """After `reserve_slots`."""
     if fingerprint > tally.limit:
         return
     cdef Slot* slot = slot_of(tally, fingerprint)
