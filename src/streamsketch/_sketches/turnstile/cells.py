@@ -19,8 +19,8 @@ from streamsketch._core.binary import Reader, Writer, require
 from streamsketch._core.errors import RecoveryError
 from streamsketch._core.refusals import INT64_MAX, overflow
 
-from .stored_cells import read_cells, write_cells
 from .recovering import Recovering
+from .stored_cells import read_cells, write_cells
 
 # Of shape (levels, depth, width, lanes, 2): each sum is a low word and a high word.
 Cells = NDArray[np.uint64]

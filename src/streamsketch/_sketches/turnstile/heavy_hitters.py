@@ -19,8 +19,8 @@ from streamsketch._sketches.heavy_hitters.heavy_hitter import HeavyHitter
 
 from .decoder import WORD_LANES, Decoder, Words
 from .kernels.bit_counters import BitCountersKernel
-from .stored_cells import read_cells, write_cells
 from .recovering import Fraction, Kind, Recovering, key_order
+from .stored_cells import read_cells, write_cells
 
 # The kernel keeps a key's buckets on the stack.
 _MAX_DEPTH = 63

@@ -53,14 +53,15 @@ class SparseRecoveryDesign(Peeling):
                 "seed was unlucky; sketch the stream again with a larger capacity, which "
                 "TurnstileDistinct can estimate"
             )
-        found.sort(key=lambda survivor: key_order(survivor[1]))
         weights = {key: weight for _, key, weight in found}
         if len(weights) < len(found):
             raise RecoveryError(
                 "two different keys come back as equal NumPy values, as an aware and a naive time "
                 "beyond the range of datetime can; convert them to one type"
             )
-        return weights
+        # Keys of one plain type sort several times faster by themselves.
+        is_plain = set(map(type, weights)) in ({int}, {str}, {bytes})
+        return {key: weights[key] for key in sorted(weights, key=None if is_plain else key_order)}
 
 
 class SparseRecovery(PeelingKernel, SparseRecoveryDesign):
