@@ -91,6 +91,15 @@ def test_a_profile_counts_null_as_a_value(make):
     assert (column.total, column.missing, column.most_common(1)) == (4, 0, [(NULL, 2)])
 
 
+def test_groups_count_null_as_a_key():
+    grouped = ss.Grouped(ss.MisraGries(5), by="a")
+    grouped.update(ss.keep_missing(pa.table(COLUMNS)), "b")
+    assert {group: dict(sketch.most_common()) for group, sketch in grouped.items()} == {
+        1: {"x": 1, NULL: 1},
+        None: {"y": 1, NULL: 1},
+    }
+
+
 def test_a_sample_keeps_names_and_objects_that_are_no_keys():
     row = collections.namedtuple("Row", "name tags")
     sketch = ss.Reservoir(5)

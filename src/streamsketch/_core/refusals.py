@@ -18,7 +18,7 @@ INT64_MAX = 2**63 - 1
 # The highest `max_key_bytes`.
 MOST_KEY_BYTES = 2**16 - 1
 # Iterables that can be read again to find their longest key, at no risk of using them up.
-COLLECTIONS = (list, tuple, set, frozenset, type({}.keys()))
+COLLECTIONS: tuple[type, ...] = (list, tuple, set, frozenset, type({}.keys()))
 
 
 class Fault(enum.IntEnum):

@@ -101,15 +101,17 @@ cdef bint update_short(Kernel kernel, array) except -1:
     if opened is None:
         return False
     cdef Py_ssize_t rows = len(array)
-    cdef Column column = None if type(opened) is list else kernel._key_column(opened)
-    if column is not None and (column.fallible or kernel._runs_python(column)):
+    cdef Column column = None
+    if type(opened) is not list:
+        column = kernel._key_column(opened)
+    if column is not None and column.fallible:
         return False
     if kernel.max_key_bytes >= 0 and (column is None or not column.all_int64):
         if most_key_bytes(opened) > kernel.max_key_bytes:
             return False
     kernel.lock.acquire()
     try:
-        if not kernel._has_room(rows):
+        if kernel.mass + rows >= kernel.mass_limit:
             return False
         if column is None:
             kernel._drain(opened, None, 0, 0)

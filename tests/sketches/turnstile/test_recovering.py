@@ -6,6 +6,7 @@ import datetime
 import decimal
 import math
 import uuid
+import zlib
 
 import numpy as np
 import pytest
@@ -182,6 +183,12 @@ def test_bad_settings(kind):
 
 DAY = datetime.date(2024, 2, 29)
 NOON = datetime.datetime(2024, 2, 29, 12, 0, 0, 5)
+# Of sketches that hold keys of every type. Stored sketches depend on these bytes.
+STORED_CHECKSUMS = {
+    "SparseRecovery": 289014043,
+    "L0Sampler": 3459320457,
+    "TurnstileHeavyHitters": 2183455428,
+}
 # Each key, with the least max_key_bytes that holds it.
 SIZED_KEYS = [
     (ss.NULL, 0),
@@ -230,6 +237,7 @@ def test_keys_of_all_types_together(kind):
     reference.update(vector)
     assert kernel.to_bytes() == reference.to_bytes()
     assert given_back(ss.from_bytes(kernel.to_bytes())) == given_back(reference) == vector
+    assert zlib.crc32(kernel.to_bytes()[:-4]) == STORED_CHECKSUMS[kind]
 
 
 @kinds

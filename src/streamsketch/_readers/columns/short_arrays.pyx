@@ -18,7 +18,7 @@ cdef tuple NAIVE_TIMES = (datetime.date, datetime.datetime)
 
 
 cdef NumberColumn number_column(array, Py_UCS4 kind):
-    # The constructor alone would take as long as counting ten keys.
+    # This repeats the constructor, which would take as long as counting ten keys.
     cdef NumberColumn column = NumberColumn.__new__(NumberColumn)
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
