@@ -108,6 +108,13 @@ def test_a_narrow_terminal_gets_blocks(width, monkeypatch):
     )
 
 
+def test_a_narrow_terminal_loses_whole_keys_and_wraps_reasons(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    lines = str(ss.profile({"a": ["x" * 12] * 2 + ["y" * 12], "b": [[]]})).splitlines()
+    assert "a       'xxxxxxxxxxxx' (2), ..." in lines
+    assert max(map(len, lines)) <= 40
+
+
 def test_html_cells_are_padded_and_take_the_colours_of_the_page():
     page = ss.profile({"é": ["$1 $2"]})._repr_html_()
     assert page.count("padding") == page.count("<td") + page.count("<th ") == 12

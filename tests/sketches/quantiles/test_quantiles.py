@@ -87,6 +87,25 @@ def test_order_batches_workers_and_merges_leave_no_trace(name):
     assert shared == fed(values, np.full(len(values), 20))
 
 
+@pytest.mark.parametrize("name", [*HARD, "huge"])
+@pytest.mark.parametrize("capacity", [3, 2048])
+def test_a_long_column_is_counted_as_its_pieces_are(name, capacity):
+    """Only a long one goes through the kernel's window."""
+    rng = np.random.default_rng(6)
+    draw = HARD[name][0] if name in HARD else lambda rng: LARGEST * rng.uniform(-1, 1, SIZE)
+    values = np.concatenate([draw(rng) for _ in range(15)])
+    values[rng.integers(50_000, len(values), 40)] = [np.inf, -np.inf, np.nan, -0.0] * 10
+    expected = sum(fed(piece, capacity=capacity) for piece in np.array_split(values, 30))
+    assert fed(values, capacity=capacity) == fed(np.sort(values), capacity=capacity) == expected
+
+
+def test_a_long_column_of_whole_numbers_notices_a_late_fraction():
+    values = np.random.default_rng(7).integers(10**5, 10**6, 10**5).astype(float)
+    assert fed(values)._bins().all_whole
+    values[90_000] += 0.5
+    assert not fed(values)._bins().all_whole
+
+
 def test_estimates_are_far_closer_than_their_bounds():
     values = np.sort(np.random.default_rng(2).lognormal(3, 1.5, 10**6))
     sketch = fed(values)

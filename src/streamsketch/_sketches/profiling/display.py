@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import shutil
 import sys
+import textwrap
 import unicodedata
 from typing import NamedTuple
 
@@ -85,7 +86,9 @@ def _cut(text: str, width: int) -> str:
         return text
     while text and _width(text + GAP) > width:
         text = text[:-1]
-    return text + GAP
+    # A list of top keys loses whole keys if it can.
+    start, separator, _ = text.rpartition("), ")
+    return (start + separator if separator else text) + GAP
 
 
 def _padded(field: Field, most: int) -> list[str]:
@@ -108,7 +111,7 @@ def as_text(table: TableState) -> str:
             blocks.append(names)
         blocks[-1] = [line + GUTTER + cell for line, cell in zip(blocks[-1], cells, strict=True)]
     text = "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)
-    return "\n".join([text, *_notes(table)])
+    return "\n".join([text, *(textwrap.fill(note, room) for note in _notes(table))])
 
 
 def _escaped(text: str) -> str:

@@ -66,7 +66,7 @@ def _draw_bars(ax: Axes, top: list[tuple[Any, Estimate]]) -> None:
     labels = key_texts((key for key, _ in top), BAR_LABEL_WIDTH)
     ax.set_yticks(range(len(top)), labels, parse_math=False, usetex=False)
     # The commonest key goes on top, and the longest bar leaves room for its count.
-    ax.set(ylim=(len(top) - 0.4, -0.6), xlim=(0, 1.2 * counts[0]), xlabel="Count")
+    ax.set(ylim=(len(top) - 0.4, -0.6), xlim=(0, 1.25 * counts[0]), xlabel="Count")
     ax.locator_params(axis="x", integer=True, nbins=5)
     ax.set_title("Count of each key")
 

@@ -156,6 +156,6 @@ class Quantiles(QuantilesKernel, QuantilesDesign):
     >>> float(seconds.quantile(0.5)), float(seconds.rank(1)), seconds.max
     (0.625, 0.75, 9.0)
     >>> seconds.update(range(100_000))
-    >>> seconds.quantile(0.99)
-    Estimate(98998.97, lower=98945.0, upper=99008.0, confidence=1.0)
+    >>> seconds.quantile(0.99).describe()
+    '98,998 (98,816 to 99,328)'
     """

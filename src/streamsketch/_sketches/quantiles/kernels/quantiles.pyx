@@ -4,12 +4,13 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t
 
 from streamsketch._engine.cursor cimport Rows
+from streamsketch._engine.kernel cimport Kernel
 from streamsketch._engine.struct_kernel cimport StateList, StructKernel
 from streamsketch._native.binary cimport Input, Output
 from streamsketch._native.block cimport BLOCK, Block
 from streamsketch._native.cpu cimport use_avx2, use_avx512
 from streamsketch._native.lock cimport Lock
-from streamsketch._native.machine cimport load64, tuned, tuned512
+from streamsketch._native.machine cimport allocate_zeros, load64, release, tuned, tuned512
 from streamsketch._native.records cimport Buffer, close_buffer, open_buffer
 from streamsketch._native.status cimport NO_MEMORY, OK, WEIGHT_NEGATIVE, Status
 from streamsketch._readers.columns.amount_columns cimport measure_object
@@ -28,16 +29,23 @@ from .histogram cimport (
     settle,
 )
 from .stored_bins cimport read_bins, write_bins
+from .window cimport Window, count_through, empty_window
+
+from functools import partial
 
 import numpy as np
 
 from streamsketch._core import refusals
+from streamsketch._engine import feeding
 from streamsketch._readers.columns.amount_columns import AmountColumn, ListedAmounts
 from streamsketch._readers.sources import objects_of
 from streamsketch._sketches.quantiles.bins import NO_BINS, Bins
 
 cdef enum:
     NANOSECONDS_A_VALUE = 3
+    # Rows that repay a window's 64 KiB; and the bytes of backup that each further row repays.
+    FEWEST_WINDOWED = 32 * BLOCK
+    BYTES_COPIED_A_ROW = 4
     # Python objects between chances for other threads: some milliseconds' worth.
     OBJECTS_A_SLICE = 256 * BLOCK
 
@@ -45,22 +53,40 @@ cdef object ONE = 1
 cdef object END = object()
 
 
-cdef inline size_t count_block(Histogram* histogram, const Block* block,
-                               size_t capacity) noexcept nogil:
+cdef inline size_t count_loop(Histogram* histogram, Window* window, const Block* block,
+                              size_t capacity) noexcept nogil:
     cdef const int64_t* weights = block.weights
     if block.unit:
         weights = NULL
+    if window != NULL and block.unit:
+        if not count_through(window, histogram, block.fingerprints, block.size, capacity):
+            return 0
+        return block.size
     return count_values(histogram, block.fingerprints, weights, block.size, capacity)
 
 
-cdef tuned count_block_avx2(Histogram* histogram, const Block* block, size_t capacity,
-                            size_t* counted) noexcept nogil:
-    counted[0] = count_block(histogram, block, capacity)
+cdef tuned count_avx2(Histogram* histogram, Window* window, const Block* block, size_t capacity,
+                      size_t* counted) noexcept nogil:
+    counted[0] = count_loop(histogram, window, block, capacity)
 
 
-cdef tuned512 count_block_avx512(Histogram* histogram, const Block* block, size_t capacity,
-                                 size_t* counted) noexcept nogil:
-    counted[0] = count_block(histogram, block, capacity)
+cdef tuned512 count_avx512(Histogram* histogram, Window* window, const Block* block,
+                           size_t capacity, size_t* counted) noexcept nogil:
+    counted[0] = count_loop(histogram, window, block, capacity)
+
+
+cdef Py_ssize_t count_block(Histogram* histogram, Window* window, Block* block,
+                            size_t capacity) noexcept nogil:
+    cdef size_t counted
+    if use_avx512:
+        count_avx512(histogram, window, block, capacity, &counted)
+    elif use_avx2:
+        count_avx2(histogram, window, block, capacity, &counted)
+    else:
+        counted = count_loop(histogram, window, block, capacity)
+    if <Py_ssize_t>counted < block.size:
+        block.fault = NO_MEMORY
+    return counted
 
 
 cdef inline int read_value(Rows* rows, Py_ssize_t row, value) except -1:
@@ -81,6 +107,8 @@ cdef inline bint read_weight(Rows* rows, Py_ssize_t row, weight) except -1:
 
 cdef class QuantilesKernel(StructKernel):
     cdef size_t bin_limit
+    # NULL except within `_feed`.
+    cdef Window* window
 
     def _allocate(self):
         self.bin_limit = self.capacity
@@ -96,16 +124,31 @@ cdef class QuantilesKernel(StructKernel):
         return histogram_bytes(<const Histogram*>state)
 
     cdef Py_ssize_t absorb_into(self, void* state, Block* block) noexcept nogil:
-        cdef size_t counted
-        if use_avx512:
-            count_block_avx512(<Histogram*>state, block, self.bin_limit, &counted)
-        elif use_avx2:
-            count_block_avx2(<Histogram*>state, block, self.bin_limit, &counted)
-        else:
-            counted = count_block(<Histogram*>state, block, self.bin_limit)
-        if <Py_ssize_t>counted < block.size:
-            block.fault = NO_MEMORY
-        return counted
+        return count_block(<Histogram*>state, NULL, block, self.bin_limit)
+
+    cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        return count_block(<Histogram*>self.state, self.window, block, self.bin_limit)
+
+    def _feed(self, keys, Py_ssize_t start, Py_ssize_t stop, weights, *rest):
+        arguments = (keys, start, stop, weights, *rest)
+        # Emptying a window can fail, which calls for a backup. Only a long column repays both.
+        fewest = FEWEST_WINDOWED + self.state_bytes(self.state) // BYTES_COPIED_A_ROW
+        if weights is not None or keys.holds_objects or stop - start < fewest:
+            return Kernel._feed(self, *arguments)
+        return feeding.atomically(self, partial(self._feed_through_window, *arguments))
+
+    def _feed_through_window(self, *arguments):
+        cdef Histogram* histogram = <Histogram*>self.state
+        # Without memory for it, the rows are only counted more slowly.
+        self.window = <Window*>allocate_zeros(1, sizeof(Window))
+        try:
+            mass = Kernel._feed(self, *arguments)
+            if self.window != NULL and not empty_window(self.window, histogram, self.bin_limit):
+                raise MemoryError("no memory is left for the bins")
+            return mass
+        finally:
+            release(self.window)
+            self.window = NULL
 
     cdef bint merge_state(self, void* state, const void* other) noexcept nogil:
         return merge_histogram(<Histogram*>state, <const Histogram*>other, self.bin_limit)
