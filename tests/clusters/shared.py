@@ -76,6 +76,16 @@ def scaling(factor):
     return sketch
 
 
+def assert_same_profile(found, table):
+    """Few enough distinct values that merged profiles are exact."""
+    expected = ss.profile(table)
+    assert list(found) == list(expected)
+    for name, column in expected.items():
+        assert dict(found[name].most_common()) == dict(column.most_common())
+        assert (found[name].total, found[name].missing) == (column.total, column.missing)
+    assert dict(found.quantiles) == dict(expected.quantiles) != {}
+
+
 def listening_addresses():
     """Where this process and those that it started accept connections."""
     psutil = pytest.importorskip("psutil")

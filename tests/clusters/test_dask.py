@@ -13,6 +13,7 @@ from ..support import assert_same
 from .shared import (
     KEYS,
     WEIGHTS,
+    assert_same_profile,
     failing_once,
     fed,
     listening_addresses,
@@ -27,6 +28,7 @@ db = pytest.importorskip("dask.bag")
 dd = pytest.importorskip("dask.dataframe")
 pd = pytest.importorskip("pandas")
 sketch = pytest.importorskip("streamsketch.dask").sketch
+profile = pytest.importorskip("streamsketch.dask").profile
 
 TABLE = pd.DataFrame({"key": KEYS, "word": [f"w{key % 7}" for key in KEYS], "weight": WEIGHTS})
 COLLECTIONS = {
@@ -176,6 +178,47 @@ def test_missing_values_can_be_kept():
     result = computed(ss.keep_missing(dd.from_pandas(table, 2)), ss.CountMin(), "w")
     assert result == fed(ss.CountMin(), {(1, "x"): 1, (ss.NULL, "y"): 2, (ss.NULL, ss.NULL): 4})
     assert computed(ss.keep_missing(db.from_sequence([None, 1])), ss.CountMin())[ss.NULL] == 1
+
+
+@pytest.mark.parametrize("like", [ss.DistinctCounter(), ss.CountMin(width=16), ss.Quantiles()])
+def test_a_sketch_for_each_group(like):
+    table = TABLE.assign(day=[None if key % 5 == 0 else key % 3 for key in KEYS])
+    expected, grouped = (ss.Grouped(like, by=["word", "day"]) for _ in range(2))
+    expected.update(table, "key", "weight")
+    grouped.add(("not", 1), 2)
+    assert computed(dd.from_pandas(table, 10), grouped, "weight", column="key") == expected
+    assert len(grouped) == 1
+
+
+def test_a_sample_for_each_group_has_a_seed_for_each_partition():
+    frame = dd.from_dict({"group": [0, 1] * 1000, "row": range(2000)}, 2)
+    samples = computed(frame, ss.Grouped(ss.Reservoir(10, seed=1), "group"), column="row")
+    for group, sample in samples.items():
+        assert sample.total == 1000
+        assert {row % 2 for row in sample.sample()} == {group}
+        assert len({row % 1000 for row in sample.sample()}) == 10
+
+
+def test_groups_need_names_that_the_frame_has():
+    frame, grouped = dd.from_pandas(TABLE, 2), ss.Grouped(ss.CountMin(), "word")
+    with pytest.raises(TypeError, match="column="):
+        sketch(frame, grouped)
+    with pytest.raises(TypeError, match="must name a column"):
+        sketch(frame, grouped, frame.weight, column="key")
+    with pytest.raises(KeyError, match="'word'; the table has 'key'"):
+        sketch(frame[["key"]], grouped, column="key")
+
+
+def test_a_profile_is_that_of_the_whole_frame():
+    table = TABLE.assign(gaps=TABLE.key.where(TABLE.key % 3 > 0))
+    frame = dd.from_pandas(table, 10)
+    lazy = profile(frame)
+    for _ in range(2):
+        assert_same_profile(lazy.compute(scheduler="synchronous"), table)
+    kept = profile(ss.keep_missing(frame), capacity=8, seed=None).compute(scheduler="synchronous")
+    assert (kept["gaps"].total, kept["gaps"].capacity) == (len(table), 8)
+    with pytest.raises(TypeError, match="must be a Dask dataframe"):
+        profile(table)
 
 
 def test_a_subclass_keeps_its_attributes():

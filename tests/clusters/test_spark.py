@@ -5,11 +5,22 @@ import pytest
 
 import streamsketch as ss
 
-from .shared import KEYS, WEIGHTS, failing_once, fed, listening_addresses, run_manual, tree_of
+from .shared import (
+    KEYS,
+    WEIGHTS,
+    assert_same_profile,
+    failing_once,
+    fed,
+    listening_addresses,
+    run_manual,
+    scaling,
+    tree_of,
+)
 
 functions = pytest.importorskip("pyspark.sql.functions")
 pytest.importorskip("pyarrow")
 sketch = pytest.importorskip("streamsketch.spark").sketch
+profile = pytest.importorskip("streamsketch.spark").profile
 
 pytestmark = pytest.mark.cluster
 
@@ -73,8 +84,37 @@ def test_reservoir_partitions_have_their_own_fixed_seeds(spark):
     assert {row // 10_000 for row in result.sample()} == {0, 1}
 
 
+def test_quantiles_for_each_group(frame):
+    expected = ss.Grouped(ss.Quantiles(), "a.word")
+    expected.update({"a.word": WORDS, "key": KEYS, "weight": WEIGHTS}, "key", "weight")
+    renamed = frame.withColumnRenamed("word", "a.word")
+    assert sketch(renamed, "key", ss.Grouped(ss.Quantiles(), "a.word"), "weight") == expected
+    with pytest.raises(KeyError, match="has 'key', 'word', 'weight'"):
+        sketch(frame, "key", expected)
+
+
+def test_a_profile_is_that_of_the_whole_frame(frame):
+    rows = frame.selectExpr("key", "word as `a.word`", "array(key) as tags")
+    rows = rows.withColumn("span", functions.expr("make_interval(1, 0, 0, 1)"))
+    found = profile(rows)
+    assert_same_profile(found, {"key": KEYS, "a.word": WORDS})
+    assert list(found.skipped) == ["tags", "span"]
+
+
+def test_missing_values_and_a_subclass_with_attributes(frame):
+    result = sketch(ss.keep_missing(frame), "word", scaling(3))
+    assert (result.factor, result.label, result[ss.NULL]) == (3, "scaled", 3 * WORDS.count(None))
+
+
+def test_a_variant_is_not_its_encoding(spark):
+    pytest.importorskip("pyspark", minversion="4")
+    with pytest.raises(Exception, match=r"TypeError: .*type variant"):
+        sketch(spark.range(1, numPartitions=1), functions.expr("parse_json('1')"), ss.CountMin())
+
+
 def test_no_rows(frame):
     assert sketch(frame.where("key < 0"), "key", ss.CountMin()) == ss.CountMin()
+    assert list(profile(frame.where("key < 0"))) == ["key", "word", "weight"]
 
 
 def test_retried_tasks_count_once(frame, tmp_path):

@@ -9,11 +9,6 @@ from streamsketch._readers.sources import open_source
 HASH = ss.hashing.PolynomialHash(2, 2**32, 5)
 
 
-def streaming_polars():
-    """Polars, if it can stream a LazyFrame."""
-    return pytest.importorskip("polars", minversion="1.37")
-
-
 def values_of(container):
     with open_source(container, "keys", "add(key)") as source:
         return list(source)

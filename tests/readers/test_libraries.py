@@ -1,6 +1,7 @@
 """One logical column gives the same bytes from every library."""
 
 import datetime as dt
+import functools
 import uuid
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ import pytest
 
 import streamsketch as ss
 from streamsketch._readers.sources import open_source
-from tests.readers.checks import assert_reads, assert_refused, fed, streaming_polars
+from tests.readers.checks import assert_reads, assert_refused, fed
 from tests.support import run_python
 
 MOMENT = dt.datetime(1969, 7, 20, 20, 17, 40, 250_000)
@@ -31,9 +32,15 @@ LOGICAL = {
 }
 
 
+@functools.cache
+def lasting_connection(**config):
+    # In older releases, a relation does not keep its connection open.
+    return pytest.importorskip("duckdb").connect(config={"threads": 1, **config})
+
+
 def relation(kind, values, **config):
-    connection = pytest.importorskip("duckdb").connect(config={"threads": 1, **config})
-    connection.execute(f"create table t (x {kind})")
+    connection = lasting_connection(**config)
+    connection.execute(f"create or replace table t (x {kind})")
     connection.executemany("insert into t values (?)", [[value] for value in values])
     return connection.table("t")
 
@@ -109,11 +116,10 @@ def test_polars_objects_are_values_not_addresses(pl):
     assert_refused(TypeError, r"collect\(\)", frame.lazy())
 
 
-def test_a_lazy_frame_is_a_stream():
-    pl = streaming_polars()
+def test_a_lazy_frame_is_a_stream(pl):
     query = pl.LazyFrame({"a": range(10)}).filter(pl.col("a") > 6)
     assert_reads(query, [7, 8, 9])
-    with pytest.raises((OSError, ValueError), match="conversion"):
+    with pytest.raises((OSError, ValueError, pl.exceptions.PolarsError), match="conversion"):
         fed(pl.LazyFrame({"a": ["x"]}).cast(pl.Int8))
 
 
@@ -157,8 +163,9 @@ def test_the_stored_pandas_index_is_a_column_like_any_other():
 
 
 def test_a_relation_is_a_stream_that_frees_its_connection(connection):
-    endless = connection.sql("select range from range(1000000000000)")
-    with open_source(endless, "keys", "") as source:
+    pytest.importorskip("duckdb", minversion="2", reason="older releases hold the whole result")
+    failing_late = connection.sql("select if(range < 5e6, range, error('far')) from range(6000000)")
+    with open_source(failing_late, "keys", "") as source:
         assert source.length is None
         assert next(iter(source)) == 0
     with pytest.raises(TypeError, match="list") as held:

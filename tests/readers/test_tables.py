@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamsketch._readers.tables import open_table
-from tests.readers.checks import fed, streaming_polars, values_of
+from tests.readers.checks import fed, values_of
 from tests.readers.producer import Layout, ManyArrays, integers
 
 DATA = {"n": [1, 2, 1], "odd": [[1], [2], [3]], "word": ["a", "b", "a"]}
@@ -22,7 +22,7 @@ def structured():
 
 def duckdb_relation():
     query = "from (values (1, [1], 'a'), (2, [2], 'b'), (1, [3], 'a')) t(n, odd, word)"
-    return pytest.importorskip("duckdb").connect().sql(query)
+    return pytest.importorskip("duckdb").sql(query)
 
 
 WHOLE = {
@@ -35,7 +35,7 @@ WHOLE = {
 STREAMED = {
     "reader": lambda: arrow_table().to_reader(),
     "batches": lambda: iter(arrow_table().to_batches()),
-    "lazy": lambda: streaming_polars().LazyFrame(DATA),
+    "lazy": lambda: pytest.importorskip("polars").LazyFrame(DATA),
     "duckdb": duckdb_relation,
     "arrays": lambda: [structured()[:2], structured()[2:]],
 }
@@ -109,10 +109,10 @@ def rows_of(table, names):
 
 
 def test_a_query_does_not_compute_the_columns_that_were_not_named():
-    pl, duckdb = streaming_polars(), pytest.importorskip("duckdb")
+    pl, duckdb = pytest.importorskip("polars"), pytest.importorskip("duckdb")
     query = pl.LazyFrame({"^a.*$": ["x"], "ab": ["y"]}).with_columns(bad=pl.nth(1).cast(pl.Int8))
     assert rows_of(query, ["^a.*$"]) == [("x",)]
-    relation = duckdb.connect().sql("""select error('no') as bad, 1 as "a.b", 2 as "x""y" """)
+    relation = duckdb.sql("""select error('no') as bad, 1 as "a.b", 2 as "x""y" """)
     assert rows_of(relation, ['x"y', "a.b"]) == [(2, 1)]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import streamsketch as ss
 from tests.catalog import cases
-from tests.readers.checks import assert_refused, fed, streaming_polars
+from tests.readers.checks import assert_refused, fed
 
 SALES = {"shop": ["a", "b", None, "a"], "units": [2, 5, 9, 1], "item": [7, 7, 8, 7]}
 PAIRS = list(zip(SALES["shop"], SALES["item"], strict=True))
@@ -25,7 +25,7 @@ TABLES = {
     "pandas": lambda columns: pytest.importorskip("pandas").DataFrame(columns),
     "objects": lambda columns: TABLES["pandas"](columns).astype(object).astype("category"),
     "polars": lambda columns: pytest.importorskip("polars").DataFrame(columns),
-    "lazy": lambda columns: streaming_polars().LazyFrame(columns),
+    "lazy": lambda columns: pytest.importorskip("polars").LazyFrame(columns),
     "pyarrow": arrow_table,
     "reader": lambda columns: arrow_table(columns).to_reader(max_chunksize=3),
     "dataset": lambda columns: pytest.importorskip("pyarrow.dataset").dataset(arrow_table(columns)),
@@ -80,7 +80,7 @@ def test_a_name_needs_a_table(keys):
 
 def grouped_queries():
     rows = {"k": [row % 500 for row in range(5000)]}
-    yield streaming_polars().LazyFrame(rows).group_by("k").len("w")
+    yield pytest.importorskip("polars").LazyFrame(rows).group_by("k").len("w")
     yield pytest.importorskip("duckdb").from_arrow(arrow_table(rows)).aggregate("k, count(*) as w")
 
 
@@ -106,7 +106,7 @@ def test_two_runs_of_a_query_are_warned_of_at_the_callers_line():
 
 
 def test_a_query_that_keeps_its_order_is_not_warned_of():
-    lazy = streaming_polars().LazyFrame({"sort": [1, 2]})
+    lazy = pytest.importorskip("polars").LazyFrame({"sort": [1, 2]})
     relation = pytest.importorskip("duckdb").sql("from range(1, 3)")
     with warnings.catch_warnings(action="error"):
         assert fed(lazy.select("sort"), [3, 4]) == fed(relation, [3, 4]) == fed({1: 3, 2: 4})

@@ -13,9 +13,9 @@ from .columns.composite_columns import TupleColumn
 from .lazy import started
 from .libraries import lineage, version_of
 
-# Before this release a Series exports dates, durations, categories and decimals as the integers
-# behind them, or fails to, while a frame exports them as they are.
-POLARS_EXPORTS_SERIES = (1, 33)
+# The first release seen to export a Series of dates, durations, categories or decimals. Up to at
+# least 1.33 that fails, while a frame of the same Series exports.
+POLARS_EXPORTS_SERIES = (1, 36)
 
 
 def native(container: Any) -> Any:

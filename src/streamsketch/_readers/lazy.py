@@ -10,7 +10,7 @@ from types import FrameType
 from typing import Any
 
 from .arrow import speaks_arrow
-from .libraries import lineage
+from .libraries import lineage, version_of
 
 # Datasets give their rows in the order of their files. Queries promise no order.
 _DATASETS = {"pyarrow.Dataset", "pyarrow.Scanner"}
@@ -89,7 +89,10 @@ def started(container: Any, places: list[int] | None = None) -> Any:
         if places is not None:
             container = container.select(sys.modules["polars"].nth(places))
         return _polars_batches(container)
-    if "duckdb.DuckDBPyRelation" in classes and places is not None:
+    if "duckdb.DuckDBPyRelation" in classes:
+        if places is None:
+            # Older releases export a relation only once, so they get a new one each time.
+            return container.project("*") if version_of("duckdb") < (1, 4) else container
         return container.project(", ".join(f"#{place + 1}" for place in places))
     if "pyarrow.Dataset" in classes:
         names = None if places is None else [container.schema.names[place] for place in places]
@@ -101,6 +104,5 @@ def _polars_batches(query: Any) -> Any:
     if any("polars.Object" in lineage(kind) for kind in query.collect_schema().values()):
         raise TypeError("cannot stream a LazyFrame with an Object column; pass its collect()")
     batches = query.collect_batches() if hasattr(query, "collect_batches") else None
-    if not speaks_arrow(batches):
-        raise TypeError("streaming a LazyFrame needs Polars 1.37 or later; pass its collect()")
-    return batches
+    # Older releases cannot stream a result to Arrow.
+    return batches if speaks_arrow(batches) else query.collect()
