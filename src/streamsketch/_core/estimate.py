@@ -11,6 +11,8 @@ from .naming import exported
 SMALLEST_IN_FULL, LARGEST_IN_FULL = 1e-4, 1e15
 # With this many significant digits, any two floats look different.
 FLOAT_DIGITS = 17
+# "Exact" overlooks a chance this small: that of the worst known pair of keys sharing a fingerprint.
+NEGLIGIBLE = 1e-8
 
 
 def _outwards(bound: float, away: float) -> float:
@@ -40,9 +42,9 @@ def _readable_format(value: float, lower: float, upper: float) -> str:
 class Estimate(float):
     """A float that knows how far off it may be.
 
-    The true value lies between `lower` and `upper` with probability `confidence`. An exact answer
-    has ``lower == upper``, and a bound that cannot fail has confidence 1. Arithmetic gives plain
-    floats. Bounds that are left out are unknown, and so infinite.
+    The true value lies between `lower` and `upper` with probability `confidence`. Bounds that
+    cannot fail have confidence 1, and an exact answer also has ``lower == upper``. Bounds that are
+    left out are unknown, and so infinite. Arithmetic gives plain floats.
 
     YAML, orjson and Spark do not take subclasses of float: give them ``float(estimate)``.
 
@@ -90,7 +92,7 @@ class Estimate(float):
         return self._confidence
 
     def describe(self, format_spec: str = "") -> str:
-        """The value with its interval, for people. An exact answer is the value alone.
+        """The value with its interval, for people. If its ends are equal, the value alone.
 
         `format_spec` formats each number, as in an f-string. Without one, the digits shown follow
         the width of the interval.
@@ -123,3 +125,20 @@ def exact(value: float) -> Estimate:
 def between(value: float, lower: float, upper: float, confidence: float) -> Estimate:
     """An estimate whose interval is stretched, if need be, to hold the value itself."""
     return Estimate(value, min(lower, value), max(upper, value), confidence)
+
+
+def all_cancelled(
+    total: float, chance: float, confidence: float, *, power: float = 1, signed: bool = False
+) -> Estimate:
+    """The answer of a linear sketch whose counters are all zero.
+
+    Keys that are left cancel like that with at most `chance`, and a `total` shows that some are.
+    The answer grows as the weights to this `power`, and can be negative if it is `signed`.
+    """
+    is_unlikely = chance <= NEGLIGIBLE
+    if not total:
+        return Estimate(0, 0, 0, 1 if is_unlikely else 1 - chance)
+    # Real weights that were deleted in another order leave a fraction in the total.
+    is_rounding = is_unlikely and abs(total) < 1
+    most = abs(total) ** power if is_rounding else math.inf
+    return Estimate(0, -most if signed else 0, most, confidence)

@@ -9,6 +9,13 @@ from statistics import NormalDist
 
 from .arguments import fraction, size_for
 
+# At a very low confidence a tail passes one half, which would turn an interval inside out.
+MAX_TAIL = 0.45
+# Halving any range this often leaves less than a float can show.
+BISECTIONS = 60
+# Chances that underflow are raised to this, so that they can divide and have a logarithm.
+LEAST_CHANCE = 1e-300
+
 
 def modelled_risk(confidence: float) -> float:
     """The miss probability to aim for when an interval rests on an approximation.
@@ -31,7 +38,7 @@ def normal_margin(risk: float) -> float:
 
 def bisect(is_past: Callable[[float], bool], low: float, high: float) -> float:
     """The point of [low, high] at which `is_past` turns true, approached from below."""
-    for _ in range(60):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         low, high = (low, middle) if is_past(middle) else (middle, high)
     return low
@@ -47,18 +54,19 @@ def log_binomial_tail(trials: int, least: int, p: float) -> float:
     for k in range(least, trials):
         term *= (trials - k) / (k + 1) * p / (1 - p)
         total += term
-        if term < 1e-17 * total:
+        if total + term == total:
             break
     return first + math.log(total)
 
 
 @functools.lru_cache(maxsize=1024)
-def row_risk(depth: int, risk: float) -> float:
+def row_risk(depth: int, risk: float, least: int = 0) -> float:
     """How often each of `depth` independent rows may fail, for their median to fail at `risk`.
 
-    The median fails only if half of the rows do, rounded up.
+    The median fails only if `least` of the rows do: by default half of them, rounded up.
     """
-    least, goal = (depth + 1) // 2, math.log(risk)
+    least, goal = least or (depth + 1) // 2, math.log(risk)
+    # The search is over the logarithms of all floats between 0 and 1.
     exponent = bisect(lambda x: log_binomial_tail(depth, least, math.exp(x)) > goal, -745, -1e-12)
     return math.exp(exponent)
 
@@ -70,9 +78,14 @@ def median_shape(variance: float, epsilon: float, delta: float) -> tuple[int, in
     and the exact binomial tail that of the median.
     """
     best, best_depth, depth = math.inf, 1, 1
-    # The cost, depth / risk, falls and then rises.
-    while (cost := depth / max(row_risk(depth, delta), 1e-300)) < best or best > 1e299:
-        best, best_depth, depth = cost, depth, depth + 2
+    # The cost falls and then rises, once the rows are enough for their risk not to underflow.
+    while True:
+        risk = row_risk(depth, delta)
+        if risk > LEAST_CHANCE:
+            if depth / risk >= best:
+                break
+            best, best_depth = depth / risk, depth
+        depth += 2
     return size_for(variance / epsilon / epsilon / row_risk(best_depth, delta)), best_depth
 
 
@@ -83,3 +96,8 @@ def chi_square_ratio(degrees: float, p: float) -> float:
     """
     spread = 2 / (9 * degrees)
     return max(0.0, 1 - spread + NormalDist().inv_cdf(p) * math.sqrt(spread)) ** 3
+
+
+def chi_square_range(degrees: float, tail: float) -> tuple[float, float]:
+    """The ratios to its mean that a chi-square variable passes with chance `tail` on each side."""
+    return chi_square_ratio(degrees, tail), chi_square_ratio(degrees, min(1 - tail, 1 - 2**-53))

@@ -1,4 +1,4 @@
-"""Twins of the three sketches that are a table of counters."""
+"""Pure-Python references for the three sketches that are a table of counters."""
 
 from __future__ import annotations
 
@@ -15,6 +15,9 @@ from streamsketch._sketches.frequency.tug_of_war import TugOfWarDesign
 
 from ._engine import Key, Twin
 from ._mixing import WORD, Generator, MultiplyShift, Polynomial
+
+# A polynomial's value has 61 bits, of which this many are used.
+SIGNS_PER_WORD = 60
 
 
 def digits(words: Iterable[int], radix: int, per_word: int) -> Iterator[int]:
@@ -48,7 +51,7 @@ class TableTwin(Twin[Counters], Table, public=False):
 
 
 class CountMin(TableTwin, CountMinDesign):
-    """The twin of `streamsketch.CountMin`."""
+    """The pure-Python reference for `streamsketch.CountMin`."""
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -78,7 +81,7 @@ class CountMin(TableTwin, CountMinDesign):
 
 
 class CountSketch(TableTwin, CountSketchDesign):
-    """The twin of `streamsketch.CountSketch`."""
+    """The pure-Python reference for `streamsketch.CountSketch`."""
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -104,15 +107,15 @@ class CountSketch(TableTwin, CountSketchDesign):
 
 
 class TugOfWar(TableTwin, TugOfWarDesign):
-    """The twin of `streamsketch.TugOfWar`."""
+    """The pure-Python reference for `streamsketch.TugOfWar`."""
 
     def _allocate(self) -> None:
         super()._allocate()
-        self._hashes = [Polynomial(self._generator, 4) for _ in range(0, len(self._cells), 60)]
+        firsts = range(0, len(self._cells), SIGNS_PER_WORD)
+        self._hashes = [Polynomial(self._generator, 4) for _ in firsts]
 
     def _count(self, key: Key, weight: Any) -> None:
         words = [h(key.fingerprint) for h in self._hashes]
-        self._add_to(
-            (cell, -weight if words[cell // 60] >> cell % 60 & 1 else weight)
-            for cell in range(len(self._cells))
-        )
+        minuses = [word >> bit & 1 for word in words for bit in range(SIGNS_PER_WORD)]
+        cells = range(len(self._cells))
+        self._add_to((cell, -weight if minuses[cell] else weight) for cell in cells)

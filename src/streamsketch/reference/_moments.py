@@ -1,4 +1,4 @@
-"""Twins of the sketches of Lp norms."""
+"""Pure-Python references for the sketches of Lp norms."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class ArrayTwin(Twin[Counters], public=False):
 
 
 class StableSketch(ArrayTwin, StableDesign):
-    """The twin of `streamsketch.StableSketch`."""
+    """The pure-Python reference for `streamsketch.StableSketch`."""
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -44,7 +44,7 @@ class StableSketch(ArrayTwin, StableDesign):
 
 
 class HighMomentSketch(ArrayTwin, HighMomentDesign):
-    """The twin of `streamsketch.HighMomentSketch`."""
+    """The pure-Python reference for `streamsketch.HighMomentSketch`."""
 
     def _allocate(self) -> None:
         super()._allocate()

@@ -163,3 +163,9 @@ def test_inner_product():
         disjoint.append(sketch.inner_product(fed(-right, None, width=512, seed=seed)))
     assert truth <= min(joins) <= max(joins) < truth + np.e * 5000 * 3000 / 512
     assert coverage(joins, truth) == coverage(disjoint, 0) == 1
+
+
+def test_a_join_is_never_too_low_beyond_the_precision_of_a_float():
+    sketch = ss.CountMin()
+    sketch.add("a", 2**53 + 1)
+    assert (2**53 + 1) ** 2 <= sketch.inner_product(sketch).upper < 2.0**106 * (1 + 1e-12)

@@ -47,7 +47,11 @@ def test_the_median_is_unbiased_even_for_small_counts(depth):
 def test_intervals_on_a_skewed_stream(width, depth):
     sketches = [fed(width=width, depth=depth, seed=seed) for seed in range(200)]
     for rank in (0, 31, 2000):
-        assert coverage([sketch.estimate(KEYS[rank]) for sketch in sketches], SIGNED[rank]) >= 0.92
+        estimates = [sketch.estimate(KEYS[rank]) for sketch in sketches]
+        assert coverage(estimates, SIGNED[rank]) >= 0.92
+        if width >= 200:
+            # Infinite intervals would cover too.
+            assert np.median([e.upper - e.lower for e in estimates]) < np.linalg.norm(SIGNED) / 2
 
 
 @pytest.mark.statistical

@@ -1,9 +1,13 @@
 """F2 and inner products, from tug-of-war and from Count-Sketch."""
 
+import math
+
 import numpy as np
 import pytest
 
 import streamsketch as ss
+from streamsketch._sketches.frequency.collisions import error_draws
+from streamsketch._sketches.frequency.row_products import RowProducts
 from tests.support import assert_honest, assert_unbiased, coverage, spread, zipf
 
 both = pytest.mark.parametrize("kind", [ss.TugOfWar, ss.CountSketch])
@@ -104,7 +108,84 @@ def test_intervals_on_spiky_streams(kind, width, depth, vector):
         [fed(kind, v, width=width, depth=depth, seed=s) for v in (vector, other)]
         for s in range(200)
     ]
-    # Keys can cancel in all of a tiny table, which then cannot be told from an empty one.
-    pairs = [(a, b) for a, b in pairs if a.counters.any()]
-    assert coverage([a.f2() for a, _ in pairs], vector @ vector) >= 0.92
-    assert coverage([a.inner_product(b) for a, b in pairs], vector @ other) >= 0.92
+    moments, products = [a.f2() for a, _ in pairs], [a.inner_product(b) for a, b in pairs]
+    assert coverage(moments, vector @ vector) >= 0.92
+    assert coverage(products, vector @ other) >= 0.92
+    if width >= 128:
+        # Infinite intervals would cover too.
+        assert np.median([e.upper - e.lower for e in moments]) < vector @ vector
+        norms = np.linalg.norm(vector) * np.linalg.norm(other)
+        assert np.median([e.upper - e.lower for e in products]) < norms
+
+
+@pytest.mark.parametrize("width", [1, 2, 7, 12])
+def test_the_draws_pair_every_two_buckets_once(width):
+    mine, theirs = np.random.default_rng(0).normal(size=(2, 3, width))
+    expected = np.zeros((3, width))
+    for first in range(width):
+        for second in set(range(width)) - {first}:
+            expected[:, (first + second) % width] += mine[:, first] * theirs[:, second]
+    draws = error_draws(RowProducts(mine, theirs, 1))
+    np.testing.assert_allclose(draws, np.abs(expected).reshape(-1), atol=1e-12)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("kind", "width", "depth"),
+    [(ss.CountSketch, 512, 5), (ss.CountSketch, 301, 4), (ss.TugOfWar, 128, 5)],
+)
+@pytest.mark.parametrize("name", ["zipf", "heavy keys", "foreign key", "disjoint"])
+def test_intervals_are_narrow_on_skewed_streams(kind, width, depth, name):
+    counts, odd = 10**6 // np.arange(1, 1001) ** 1.5 + 1, np.arange(1000) % 2
+    heavy = np.where(np.arange(1000) < 12, 5000, 1)
+    x, y = {
+        "zipf": (counts, counts * (1 - odd)),
+        "heavy keys": (heavy, -heavy * odd),
+        "foreign key": (counts, FLAT[:1000]),
+        "disjoint": (counts * odd, counts * (1 - odd)),
+    }[name]
+    pairs = [[fed(kind, v, width=width, depth=depth, seed=s) for v in (x, y)] for s in range(150)]
+    assert_honest([a.f2() for a, _ in pairs], x @ x, slack=2.5)
+    assert_honest([a.inner_product(b) for a, b in pairs], x @ y, slack=2.5)
+
+
+@both
+@pytest.mark.parametrize(
+    ("weights", "dtype"), [([2**53 + 1], "int64"), ([3**39], "int64"), ([0.1] * 999, "float64")]
+)
+def test_intervals_allow_for_rounding(kind, weights, dtype):
+    sketch = kind(dtype=dtype)
+    for weight in weights:
+        sketch.add("a", weight)
+    truth = (weights[0] * len(weights)) ** 2
+    for estimate in (sketch.f2(), sketch.inner_product(sketch.copy())):
+        assert truth * (1 - 1e-8) < estimate.lower <= truth <= estimate.upper < truth * (1 + 1e-8)
+
+
+@both
+def test_a_huge_stream_joins_a_tiny_one(kind):
+    huge, tiny = (fed(kind, np.full(50, size), dtype="float64") for size in (1e306, 1e-306))
+    assert 25 < huge.inner_product(tiny).lower < 50 < huge.inner_product(tiny).upper < 100
+
+
+@both
+def test_keys_that_cancel_are_not_an_exact_zero(kind):
+    def cancelled(vector):
+        sketches = (fed(kind, vector, width=1, depth=1, seed=seed) for seed in range(50))
+        return next(sketch for sketch in sketches if not sketch.counters.any())
+
+    sketch = cancelled([1, 3, 2])
+    assert spread(sketch.f2()) == (0, 0, math.inf, 0.95)
+    assert spread(sketch.inner_product(sketch.copy())) == (0, -math.inf, math.inf, 0.95)
+    if kind is ss.CountSketch:
+        assert spread(sketch.estimate(1)) == (0, -math.inf, math.inf, 0.95)
+    # With a total of 0 it looks empty, which a table of one counter does for half of the seeds.
+    assert spread(cancelled([1, -1]).f2()) == (0, 0, 0, 0.5)
+
+
+def test_rounding_in_the_total_does_not_hide_that_two_streams_agree():
+    first, second = (ss.CountSketch(dtype="float64") for _ in range(2))
+    for key in (1, 2, 3):
+        first.add(key, key / 10)
+        second.add(4 - key, (4 - key) / 10)
+    assert 0 < (first - second).f2().upper < 1e-30

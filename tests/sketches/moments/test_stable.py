@@ -212,3 +212,10 @@ def test_any_stored_counters_give_an_ordered_answer(p):
             point = sketch.estimate(1)
             assert point.lower <= point <= point.upper
             assert math.isfinite(point)
+
+
+def test_a_key_lost_to_rounding_is_not_an_exact_zero():
+    sketch = ss.reference.StableSketch(2, 1)
+    sketch._restore(5.0, 0, np.zeros((2, 1)))
+    assert spread(sketch.norm()) == (0, 0, np.inf, 0.95)
+    assert spread(sketch.estimate(1)) == (0, -np.inf, np.inf, 0.95)

@@ -21,7 +21,11 @@ from streamsketch._core.tails import modelled_risk
 from streamsketch._engine.queries import PointQueries
 
 from .kernels.count_min import CountMinKernel
-from .table import Table, rows_per_word, scaled
+from .table import Table, rows_per_word
+
+# A real counter that is below zero by less than this, or than this share of the total, is taken
+# for what rounding left of deleted weights.
+RESIDUE, RESIDUE_SHARE = 1e-6, 1e-9
 
 
 class CountMinDesign(PointQueries, Table):
@@ -93,8 +97,7 @@ class CountMinDesign(PointQueries, Table):
         with self._lock:
             if not self._negatives:
                 return
-            # Deleting real weights leaves rounding residue, which proves nothing.
-            if self._real and self._table.min() >= -max(1e-6, 1e-9 * abs(self._total)):
+            if self._real and self._table.min() >= -max(RESIDUE, RESIDUE_SHARE * abs(self._total)):
                 return
         doubt = ", or deleting large real weights left rounding error," if self._real else ""
         raise ValueError(
@@ -142,7 +145,7 @@ class CountMinDesign(PointQueries, Table):
         cells = np.maximum(self._table.reshape(-1), 0)
         tail = modelled_risk(confidence) / 2
         # A key has the table's least counter once in `width` seeds. In a narrow table that is more
-        # than the tail, but may still fit in the risk that is held back.
+        # than the tail, but may still fit with the risk that is held back, which is two tails more.
         lowest = 1 if self.width * 3 * tail >= 1 else 0
 
         def rank(chance_above: float) -> float:
@@ -174,14 +177,15 @@ class CountMinDesign(PointQueries, Table):
         with first, second:
             self._check_counts()
             other._check_counts()
-            (mine, my_scale), (theirs, their_scale) = self._as_floats(), other._as_floats()
+            (mine, my_exponent), (theirs, their_exponent) = self._as_floats(), other._as_floats()
         value = float((mine * theirs).sum(axis=1).min())
         if value <= 0:
             return exact(0)
         # Markov's inequality in each row; all of them must overshoot for the least to.
         overshoot = float(mine[0].sum() * theirs[0].sum()) / self.width
         overshoot /= math.pow(1 - confidence, 1 / self.depth)
-        return scaled(value, max(value - overshoot, 0), value, my_scale, their_scale, confidence)
+        lower, upper = max(value - overshoot, 0), value * (1 + self._rounding)
+        return self._estimate(value, lower, upper, my_exponent + their_exponent, confidence)
 
 
 class CountMin(CountMinKernel, CountMinDesign):
@@ -191,13 +195,15 @@ class CountMin(CountMinKernel, CountMinDesign):
     counters. `estimate` removes that minimum's bias and gives an interval.
 
     Deletions are fine while no key's net count is negative. Once the counters prove that one is,
-    queries raise `ValueError`; use `CountSketch` for such streams.
+    queries raise `ValueError`; one that larger counts hide goes unseen, and makes answers too low.
+    Use `CountSketch` for such streams.
 
     Parameters
     ----------
     epsilon, delta
-        With probability ``1 - delta``, ``s[key]`` is at most ``epsilon * total`` too high. The
-        width is rounded up to a power of two. If only one is given, the other is 0.001 or 0.01.
+        With probability ``1 - delta``, ``s[key]`` is at most ``epsilon * total`` too high,
+        taking the rows to be independent. The width is rounded up to a power of two. If only one
+        is given, the other is 0.001 or 0.01.
     width, depth
         The sizes instead; 2048 and 5 by default.
     conservative

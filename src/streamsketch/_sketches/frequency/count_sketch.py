@@ -8,44 +8,39 @@ from typing import Any
 import numpy as np
 
 from streamsketch._core import records
-from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
-from streamsketch._core.estimate import Estimate, between, exact
-from streamsketch._core.tails import median_shape, modelled_risk, row_risk, stricter
+from streamsketch._core.arguments import fraction
+from streamsketch._core.estimate import Estimate, all_cancelled, between, exact
+from streamsketch._core.tails import MAX_TAIL, modelled_risk, row_risk, stricter
 from streamsketch._engine.queries import PointQueries
 
+from .collisions import f2_by_collisions, join_by_collisions
 from .kernels.count_sketch import CountSketchKernel
+from .row_products import Bounds, RowProducts
 from .second_moment import SignedTable
 from .table import rows_per_word
 
 
 class CountSketchDesign(PointQueries, SignedTable):
-    def __init__(
-        self,
-        *,
-        epsilon: float | None = None,
-        delta: float | None = None,
-        width: int | None = None,
-        depth: int | None = None,
-        dtype: Any = "int64",
-        seed: int | None = 0,
-    ) -> None:
-        if wanted := accuracy(epsilon, delta, (0.05, DEFAULT_DELTA), width=width, depth=depth):
-            # F2 needs twice the width that a point query does.
-            width, depth = median_shape(2, *wanted)
-        self._configure(
-            width=2048 if width is None else width,
-            depth=5 if depth is None else depth,
-            dtype=dtype,
-            seed=seed,
-        )
+    _DEFAULT_EPSILON = 0.05
+    _DEFAULT_WIDTH = 2048
 
     @property
     def _rows_per_word(self) -> int:
         return rows_per_word(2 * self.width, 60)
 
     @property
-    def _row_factor(self) -> int:
-        return self.width
+    def _counters_per_key(self) -> int:
+        return 1
+
+    @property
+    def _cancel_chance(self) -> float:
+        return math.pow(2 * self.width, -self.depth)
+
+    def _f2_bounds(self, rows: RowProducts, confidence: float) -> Bounds:
+        return f2_by_collisions(rows, confidence)
+
+    def _join_bounds(self, rows: RowProducts, confidence: float) -> Bounds:
+        return join_by_collisions(rows, confidence)
 
     def estimate(self, key: Any, *, confidence: float = 0.95) -> Estimate:
         """``s[key]``, with an interval taken from the spread of the table's own counters."""
@@ -53,14 +48,14 @@ class CountSketchDesign(PointQueries, SignedTable):
         if records.encode(key) is None:
             return exact(0)
         with self._lock:
-            value = self[key]
+            value, total = self[key], self._total
             margin = self._remember(confidence, lambda: self._margin(confidence))
         if margin is None:
-            return exact(0)
+            return all_cancelled(total, self._cancel_chance, confidence, signed=True)
         return between(value, value - margin, value + margin, confidence)
 
     def _margin(self, confidence: float) -> float | None:
-        """How far a median of rows may be off; None if the table is empty.
+        """How far a median of rows may be off; None if every counter is zero.
 
         What other keys put in a key's cell is a draw from the same symmetric distribution as any
         other counter, so a quantile of the counters' sizes bounds it.
@@ -69,7 +64,7 @@ class CountSketchDesign(PointQueries, SignedTable):
         if not sizes.any():
             return None
         tail = row_risk(self.depth, modelled_risk(confidence) / 2)
-        rank = math.ceil((1 - min(2 * tail, 0.9)) * (sizes.size + 1))
+        rank = math.ceil((1 - 2 * min(tail, MAX_TAIL)) * (sizes.size + 1))
         if rank > sizes.size - self.depth:
             # Too few counters to see that far into the tail, so fall back on Chebyshev.
             f2 = self.f2(confidence=stricter(confidence)).upper
@@ -82,6 +77,8 @@ class CountSketchDesign(PointQueries, SignedTable):
 class CountSketch(CountSketchKernel, CountSketchDesign):
     """Estimate any key's net weight, F2 and join sizes, on streams with deletions.
 
+    F2 is the sum of the squares of the keys' net weights: the size of a self-join.
+
     Each row adds ``sign(key) * weight`` to one of `width` counters. ``s[key]`` is the median over
     rows of sign times counter: unbiased, and accurate in proportion to the stream's L2 norm. If
     no count is ever negative and the stream is skewed, `CountMin` is faster and never too low.
@@ -90,8 +87,8 @@ class CountSketch(CountSketchKernel, CountSketchDesign):
     ----------
     epsilon, delta
         With probability ``1 - delta``, ``s[key]`` is within ``epsilon * sqrt(F2)``, `f2` within
-        ``epsilon * F2``, and `inner_product` within ``epsilon * sqrt(F2(a) * F2(b))``. If only
-        one is given, the other is 0.05 or 0.01.
+        ``epsilon * F2``, and `inner_product` within ``epsilon * sqrt(F2(a) * F2(b))``, taking the
+        rows to be independent. If only one is given, the other is 0.05 or 0.01.
     width, depth
         The sizes instead; 2048 and 5 by default. With an even depth, the median of integer
         counters is rounded towards zero.

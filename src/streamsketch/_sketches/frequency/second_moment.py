@@ -1,104 +1,94 @@
-"""F2 and inner products from rows of signed counters, for `TugOfWar` and `CountSketch`.
-
-In both, a row gives an unbiased estimate of <x, y> whose variance is at most
-``(F2(x) F2(y) + <x, y>²) / width``, and the answer is the median over rows.
-"""
+"""What `TugOfWar` and `CountSketch` share: sizing, F2 and inner products."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Self
+from typing import Any, ClassVar, Self
 
-import numpy as np
+from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
+from streamsketch._core.estimate import Estimate, all_cancelled
+from streamsketch._core.tails import median_shape
 
-from streamsketch._core.arguments import fraction
-from streamsketch._core.counters import Counters
-from streamsketch._core.estimate import Estimate, exact
-from streamsketch._core.median_of_means import median_of_means
-from streamsketch._core.tails import (
-    chi_square_ratio,
-    modelled_risk,
-    normal_margin,
-    row_risk,
-    stricter,
-)
-
-from .table import Table, scaled
-
-# Narrower rows are too lumpy for a limit law.
-GAUSSIAN_WIDTH = 8
-
-
-def _looks_gaussian(squares: Counters) -> bool:
-    """Is each row's sum spread over many counters, rather than carried by a few?
-
-    Squares of normal counters have an effective number of a third of them.
-    """
-    effective = squares.sum() ** 2 / np.square(squares).sum()
-    return squares.shape[1] >= GAUSSIAN_WIDTH and bool(effective >= squares.size / 8)
-
-
-def _f2_interval(squares: Counters, value: float, confidence: float) -> tuple[float, float]:
-    depth, width = squares.shape
-    if _looks_gaussian(squares):
-        tail = row_risk(depth, modelled_risk(confidence) / 2)
-        low, high = chi_square_ratio(width, tail), chi_square_ratio(width, min(1 - tail, 1 - 1e-16))
-    else:
-        # Chebyshev's inequality, which needs nothing but the 4-wise independence.
-        epsilon = math.sqrt(2 / width / row_risk(depth, 1 - confidence))
-        low, high = 1 - epsilon, 1 + epsilon
-    return value / high, value / low if low > 0 and value else math.inf
+from .row_products import Bounds, RowProducts
+from .table import Table
 
 
 class SignedTable(Table):
+    _DEFAULT_EPSILON: ClassVar[float]
+    _DEFAULT_WIDTH: ClassVar[int]
+
+    def __init__(
+        self,
+        *,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        width: int | None = None,
+        depth: int | None = None,
+        dtype: Any = "int64",
+        seed: int | None = 0,
+    ) -> None:
+        default = self._DEFAULT_EPSILON, DEFAULT_DELTA
+        if wanted := accuracy(epsilon, delta, default, width=width, depth=depth):
+            # A row's F2 has a relative variance of 2 / width, twice that of a point query.
+            width, depth = median_shape(2, *wanted)
+        self._configure(
+            width=self._DEFAULT_WIDTH if width is None else width,
+            depth=5 if depth is None else depth,
+            dtype=dtype,
+            seed=seed,
+        )
+
     @property
     @abstractmethod
-    def _row_factor(self) -> int:
-        """What turns the mean of a row's products into its estimate."""
+    def _counters_per_key(self) -> int:
+        """How many counters of a row each key is added to."""
 
-    def _median_of_rows(self, products: Counters) -> float:
-        return median_of_means(products.reshape(-1) * self._row_factor, self.depth)
+    @property
+    @abstractmethod
+    def _cancel_chance(self) -> float:
+        """The chance that two keys leave every counter at zero, which more do less often."""
+
+    @abstractmethod
+    def _f2_bounds(self, rows: RowProducts, confidence: float) -> Bounds: ...
+
+    @abstractmethod
+    def _join_bounds(self, rows: RowProducts, confidence: float) -> Bounds: ...
 
     def f2(self, *, confidence: float = 0.95) -> Estimate:
-        """The second moment: the sum of the squares of the keys' net weights."""
+        """The second moment: the sum of the squares of the keys' net weights.
+
+        The interval is modelled, from the sketch's own counters.
+        """
         confidence = fraction("confidence", confidence)
         with self._lock:
-            table, scale = self._as_floats()
-        squares = np.square(table, out=table)
-        if not squares.any():
-            return exact(0)
-        value = self._median_of_rows(squares)
-        lower, upper = _f2_interval(squares, value, confidence)
-        return scaled(value, lower, upper, scale, scale, confidence)
+            (table, exponent), total = self._as_floats(), self._total
+        if not table.any():
+            return all_cancelled(total, self._cancel_chance, confidence, power=2)
+        rows = RowProducts(table, table, self._counters_per_key)
+        value, (lower, upper) = rows.median(), self._f2_bounds(rows, confidence)
+        slack = self._rounding * value
+        return self._estimate(value, max(lower - slack, 0), upper + slack, 2 * exponent, confidence)
 
     def inner_product(self, other: Self, *, confidence: float = 0.95) -> Estimate:
         """The sum over keys of the two net weights' product: the size of the streams' join.
 
-        The error is in proportion to ``sqrt(F2(self) * F2(other))``, so a join far smaller than
-        that is lost in the noise, and its estimate may be negative.
+        The error is at most in proportion to ``sqrt(F2(self) * F2(other))``. A join far smaller
+        than that may be lost in the noise, and its estimate negative. The interval is modelled,
+        from the sketches' own counters.
         """
         confidence = fraction("confidence", confidence)
         self._check_compatible(other, "multiply")
+        if other is self:
+            return self.f2(confidence=confidence)
         first, second = self._both_locks(other)
         with first, second:
-            (mine, my_scale), (theirs, their_scale) = self._as_floats(), other._as_floats()
-        if not (mine.any() and theirs.any()):
-            return exact(0)
-        products = mine * theirs
-        value = self._median_of_rows(products)
-        squares = np.square(mine), np.square(theirs)
-        norms = [self._median_of_rows(square) for square in squares]
-        if all(_looks_gaussian(square) for square in squares):
-            tail = row_risk(self.depth, modelled_risk(confidence) / 2)
-            margin = normal_margin(min(2 * tail, 0.9)) * (1 + 2 / self.width)
-            margin *= math.sqrt((norms[0] * norms[1] + value**2) / self.width)
-        else:
-            # Half of the risk goes to bounding the two norms, and half to Chebyshev's inequality.
-            bounds = [
-                _f2_interval(square, norm, stricter(stricter(confidence)))[1]
-                for square, norm in zip(squares, norms, strict=True)
-            ]
-            risk = row_risk(self.depth, (1 - confidence) / 2)
-            margin = math.sqrt(2 * bounds[0] * bounds[1] / self.width / risk)
-        return scaled(value, value - margin, value + margin, my_scale, their_scale, confidence)
+            (mine, my_exponent), (theirs, their_exponent) = self._as_floats(), other._as_floats()
+            sides = (mine, self._total), (theirs, other._total)
+        if totals := [abs(total) for table, total in sides if not table.any()]:
+            return all_cancelled(min(totals), self._cancel_chance, confidence, signed=True)
+        rows = RowProducts(mine, theirs, self._counters_per_key)
+        lower, upper = self._join_bounds(rows, confidence)
+        slack = self._rounding * math.sqrt(math.prod(side.median() for side in rows.squares()))
+        exponent = my_exponent + their_exponent
+        return self._estimate(rows.median(), lower - slack, upper + slack, exponent, confidence)

@@ -16,24 +16,22 @@ from streamsketch._core.sketch import CountingSketch, Linear
 
 Result = TypeVar("Result")
 
+# The relative error that rounding may add to a sum of products of counters. Real counters have
+# been rounded at each update too.
+INTEGER_ROUNDING, REAL_ROUNDING = 1e-13, 1e-9
+# The stored format fixes these two.
+MOST_ROWS_PER_WORD, SPARE_BITS = 5, 8
+
 
 def rows_per_word(radix: int, bits: int) -> int:
     """How many digits in base `radix` to take from a hash word of `bits` uniform bits.
 
-    Unless the digits are whole groups of bits, 8 bits stay unused, which keeps them jointly
+    Unless the digits are whole groups of bits, some bits stay unused, which keeps them jointly
     uniform to within 1 part in 256.
     """
-    usable = bits if radix & (radix - 1) == 0 else bits - 8
-    return max((rows for rows in range(1, 6) if radix**rows <= 2**usable), default=1)
-
-
-def scaled(
-    value: float, lower: float, upper: float, first: float, second: float, confidence: float
-) -> Estimate:
-    """An estimate of a product, with the scales of `Table._as_floats` put back."""
-    return between(
-        value * first * second, lower * first * second, upper * first * second, confidence
-    )
+    usable = bits if radix & (radix - 1) == 0 else bits - SPARE_BITS
+    fitting = (rows for rows in range(1, MOST_ROWS_PER_WORD + 1) if radix**rows <= 2**usable)
+    return max(fitting, default=1)
 
 
 class Table(Linear[Counters], CountingSketch[Counters]):
@@ -75,14 +73,29 @@ class Table(Linear[Counters], CountingSketch[Counters]):
         answer: Result = self._remembered[1]
         return answer
 
-    def _as_floats(self) -> tuple[Counters, float]:
-        """The counters over a power of two that keeps their fourth powers finite, and that scale.
+    def _as_floats(self) -> tuple[Counters, int]:
+        """The counters over a power of two that keeps their fourth powers finite, and its exponent.
 
         Hold the lock.
         """
         table = self._table.astype(np.float64)
         exponent = int(np.frexp(max(table.max(), -table.min()))[1]) - 1
-        return np.ldexp(table, -exponent, out=table), 2.0**exponent
+        return np.ldexp(table, -exponent, out=table), exponent
+
+    @property
+    def _rounding(self) -> float:
+        return REAL_ROUNDING if self._real else INTEGER_ROUNDING
+
+    def _estimate(
+        self, value: float, lower: float, upper: float, exponent: int, confidence: float
+    ) -> Estimate:
+        """An estimate of a sum of products, with the exponents of `_as_floats` put back."""
+        with np.errstate(over="ignore", under="ignore"):
+            value, lower, upper = np.ldexp([value, lower, upper], exponent).tolist()
+        if not self._real:
+            # The true sum is a whole number. Adding 0 turns -0.0 into 0.0.
+            lower, upper = np.ceil(lower) + 0.0, np.floor(upper)
+        return between(value, lower, upper, confidence)
 
     def _footprint(self) -> int:
         return 8 * self.width * self.depth

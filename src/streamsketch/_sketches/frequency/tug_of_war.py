@@ -2,54 +2,71 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from streamsketch._core.arguments import DEFAULT_DELTA, accuracy
-from streamsketch._core.tails import median_shape
+import math
 
 from .kernels.tug_of_war import TugOfWarKernel
+from .row_products import Bounds, RowProducts, f2_by_variance, join_by_variance
 from .second_moment import SignedTable
+
+# A product of two sums of random signs has a kurtosis of at most 15, that of a squared normal. So
+# the sample variance of n of them has a relative variance of at most this over n.
+VARIANCE_OF_VARIANCE = 14
+# With fewer counters, the sample variance can be far too low.
+FEWEST_COUNTERS = 64
+# Keeps the degrees of freedom finite where all products are equal, as for a lone key.
+LEAST_SHARE = 1e-30
+
+
+def _variance_share(rows: RowProducts) -> float:
+    """The variance of the counters' products, over the greatest that any stream gives.
+
+    Every counter is a draw of the same sum, so the table shows how much less a few heavy keys vary.
+    """
+    products = rows.mine * rows.theirs
+    if products.size < FEWEST_COUNTERS:
+        return 1
+    greatest = (rows.mine**2).mean() * (rows.theirs**2).mean() + products.mean() ** 2
+    # Raised by two of its own standard errors.
+    variance = products.var(ddof=1) * (1 + 2 * math.sqrt(VARIANCE_OF_VARIANCE / products.size))
+    return min(max(float(variance / greatest), LEAST_SHARE), 1)
 
 
 class TugOfWarDesign(SignedTable):
-    def __init__(
-        self,
-        *,
-        epsilon: float | None = None,
-        delta: float | None = None,
-        width: int | None = None,
-        depth: int | None = None,
-        dtype: Any = "int64",
-        seed: int | None = 0,
-    ) -> None:
-        if wanted := accuracy(epsilon, delta, (0.1, DEFAULT_DELTA), width=width, depth=depth):
-            width, depth = median_shape(2, *wanted)
-        self._configure(
-            width=512 if width is None else width,
-            depth=5 if depth is None else depth,
-            dtype=dtype,
-            seed=seed,
-        )
+    _DEFAULT_EPSILON = 0.1
+    _DEFAULT_WIDTH = 512
 
     @property
-    def _row_factor(self) -> int:
-        return 1
+    def _counters_per_key(self) -> int:
+        return self.width
+
+    @property
+    def _cancel_chance(self) -> float:
+        return math.pow(2, -self.width * self.depth)
+
+    def _f2_bounds(self, rows: RowProducts, confidence: float) -> Bounds:
+        return f2_by_variance(rows, confidence, _variance_share(rows))
+
+    def _join_bounds(self, rows: RowProducts, confidence: float) -> Bounds:
+        return join_by_variance(rows, confidence, _variance_share(rows))
 
 
 class TugOfWar(TugOfWarKernel, TugOfWarDesign):
     """Estimate the second moment F2 and join sizes, with deletions: the AMS sketch proper.
 
+    F2 is the sum of the squares of the keys' net weights: the size of a self-join.
+
     Each of the ``depth * width`` counters sums every weight times a 4-wise independent sign of
     its own. `f2` is the median over `depth` groups of the mean square of `width` counters.
 
-    An update touches every counter. `CountSketch` gives the same accuracy in the same memory and
-    touches one counter a row, so prefer it unless you need these counters themselves.
+    An update touches every counter. `CountSketch` touches one a row, and in the same memory is as
+    close on flat streams and far closer on skewed ones. Prefer it unless you need these counters.
 
     Parameters
     ----------
     epsilon, delta
         With probability ``1 - delta``, `f2` is within ``epsilon * F2`` and `inner_product` within
-        ``epsilon * sqrt(F2(a) * F2(b))``. If only one is given, the other is 0.1 or 0.01.
+        ``epsilon * sqrt(F2(a) * F2(b))``, taking the groups to be independent. If only one is
+        given, the other is 0.1 or 0.01.
     width, depth
         The sizes instead; 512 and 5 by default.
     dtype

@@ -10,7 +10,7 @@ from streamsketch._core.arguments import MAX_NBYTES, accuracy, real, size_for, w
 from streamsketch._core.binary import Reader
 from streamsketch._core.counters import Counters, add_counters
 from streamsketch._core.settings import Real, Seed, Size
-from streamsketch._core.tails import row_risk
+from streamsketch._core.tails import LEAST_CHANCE, row_risk
 
 from .kernels.high_moment import HighMomentKernel
 from .norm_sketch import NormSketch
@@ -37,7 +37,7 @@ def _sizes(k: float, universe: int, epsilon: float, delta: float) -> tuple[int, 
     """The (width, depth, samples) with fewest cells that is within ε but for δ."""
     best = (np.inf, 1, 1.0)
     for depth in range(1, MAX_DEPTH + 1, 2):
-        width, samples = row_shape(k, universe, epsilon, max(row_risk(depth, delta), 1e-300))
+        width, samples = row_shape(k, universe, epsilon, max(row_risk(depth, delta), LEAST_CHANCE))
         if width * depth > best[0] * best[1]:
             break
         best = (width, depth, samples)
@@ -111,7 +111,8 @@ class HighMomentSketch(HighMomentKernel, HighMomentDesign):
 
     Each key's weight is scaled by a random factor and added to one cell a row. The cells that
     stand out are a sample of the keys, drawn in proportion to their part in F_k. Weights are
-    real, and may be negative.
+    real, and may be negative. Deleted weights leave a rounding error that the interval does not
+    show, which matters once they were 1e12 times those that remain.
 
     No sketch of these moments can be small: memory grows as ``universe ** (1 - 2/k)``. At k = 3
     and the default accuracy it is less than exact counts take from about 110,000 keys on, and at
@@ -127,7 +128,8 @@ class HighMomentSketch(HighMomentKernel, HighMomentDesign):
         that number, a flat stream's estimate is too high and its interval widens downwards.
     epsilon, delta
         With probability ``1 - delta``, `moment` is within a factor ``1 ± epsilon``, and `norm`
-        within about ``1 ± epsilon / k``. They are 0.25 and 0.05 by default.
+        within about ``1 ± epsilon / k``, by a model of the noise. They are 0.25 and 0.05 by
+        default.
     width, depth, samples
         The sizes instead: cells of 16 bytes in a row, rows, and the cells that a row's estimate
         rests on. Any left out is as for the default accuracy.

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamsketch._core.binary import Writer
 from streamsketch._core.counters import Counters
-from streamsketch._core.estimate import Estimate, between, exact
+from streamsketch._core.estimate import Estimate, all_cancelled, between
 from streamsketch._core.sketch import CountingSketch, Linear
 from streamsketch._core.tails import modelled_risk
 
@@ -29,9 +29,10 @@ class NormSketch(Linear[Counters], CountingSketch[Counters]):
 
     def _power_of_norm(self, power: float, confidence: float) -> Estimate:
         risk = modelled_risk(confidence)
-        state = self._snapshot().state
+        total, _, state = self._snapshot()
         if not state.any():
-            return exact(0)
+            # Keys are scaled by continuous variates, so only rounding can make them cancel.
+            return all_cancelled(total, 0, confidence, power=power)
         logs = np.array(self._log_norm(state, risk))
         with np.errstate(over="ignore", under="ignore"):
             value, lower, upper = np.exp(power * logs).tolist()

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from streamsketch._core.counters import Counters
-from streamsketch._core.tails import normal_margin
+from streamsketch._core.tails import LEAST_CHANCE, normal_margin
 
 # The effect of collisions is tried on this many of the heaviest cells, this many times.
 HEAVIEST = 256
@@ -22,25 +22,48 @@ TRIALS = 1000
 STEPS = 4096
 # The relative error that rounding may add to an answer that is otherwise exact.
 ROUNDING = 1e-9
+# Fewer samples are too few for a normal law.
+FEWEST_SAMPLES = 16
+# A tail is read off the trials only if this many of them lie in it.
+FEWEST_IN_TAIL = 5
+# A prime, so that its multiples spread over a row of any width.
+PARTNER_STRIDE = 1_000_003
+# The exponential of this is still a float.
+LARGEST_EXPONENT = 700
+# A key this many times the threshold is sampled for certain, as 8^k is above 64.
+SURELY_SAMPLED = 8
+
+# The next four come from simulation and not from a proof. Default sizes depend on them, so they
+# cannot change. The bias from noise, before its correction, may be this many times ε.
+CORRECTABLE_BIAS = 1.2
+# Added to the squared clearance that normal noise needs, for its heavier tail.
+SPARE_CLEARANCE = 24
+# Keys count towards a crowd if they are within this factor of passing the threshold together.
+CROWD_SLACK = 1.25
+# Crowds may add ε over this.
+CROWD_SHARE = 4
 
 
 def row_shape(k: float, universe: int, epsilon: float, risk: float) -> tuple[float, float]:
     """The (width, samples) at which a row is within ε but for `risk`, not yet rounded."""
-    ratio = normal_margin(max(risk / 2, 1e-300)) / math.log1p(epsilon)
-    samples = max(ratio * ratio, 16)
+    ratio = normal_margin(max(risk / 2, LEAST_CHANCE)) / math.log1p(epsilon)
+    samples = max(ratio * ratio, FEWEST_SAMPLES)
     # The flat stream is the worst: it has the most noise beside its threshold.
     thinning = max(universe / samples, 1)
     threshold = thinning ** (1 / k)
     noise = universe * min(math.gamma(1 - 2 / k), 1 + math.log(thinning))
     # The squared ratio of threshold to noise must keep the bias small enough to correct, and
     # noise alone from reaching the threshold in any cell.
-    clearance = max(k * (k + 1) / (1.2 * epsilon), 2 * math.log(universe) * (1 - 2 / k) + 24)
+    clearance = max(
+        k * (k + 1) / (CORRECTABLE_BIAS * epsilon),
+        2 * math.log(universe) * (1 - 2 / k) + SPARE_CLEARANCE,
+    )
     width = clearance * noise / threshold**2
     # Noise is not normal while a few equal keys in one cell can pass the threshold by themselves.
     for crowd in range(2, math.ceil(k) + 2):
-        keys = min(universe, samples * (1.25 * crowd) ** k)
+        keys = min(universe, samples * (CROWD_SLACK * crowd) ** k)
         excess = crowd**k / math.factorial(crowd) / 2 ** (crowd - 1)
-        width = max(width, keys * (4 * excess / epsilon) ** (1 / (crowd - 1)))
+        width = max(width, keys * (CROWD_SHARE * excess / epsilon) ** (1 / (crowd - 1)))
     # In a short stream one collision is too many; and with none, any stream is estimated well.
     few = min(universe, 2**k / epsilon)
     return min(max(width, few * few / 2 / risk), universe * universe / risk), samples
@@ -50,7 +73,8 @@ def _shares(sizes: Counters, threshold: float, k: float) -> tuple[Counters, Coun
     """What sampled keys of these sizes stand for in F_k, in two parts: themselves, and others."""
     if not threshold:
         return sizes**k, np.zeros_like(sizes)
-    rates = np.clip((np.minimum(sizes, 8 * threshold) / threshold) ** k, 1e-300, 700)
+    ratios = np.minimum(sizes, SURELY_SAMPLED * threshold) / threshold
+    rates = np.clip(ratios**k, LEAST_CHANCE, LARGEST_EXPONENT)
     return sizes**k, threshold**k * rates / np.expm1(rates)
 
 
@@ -73,12 +97,12 @@ def _collision_margin(
     """How far other keys in the sampled cells move the sum, found by adding other cells to them."""
     heaviest = sample[np.argsort(np.abs(plain[sample]), kind="stable")[-HEAVIEST:]]
     # Cells are independent, so any fixed pattern of offsets picks partners at random.
-    offsets = np.arange(TRIALS * len(heaviest), dtype=np.int64).reshape(TRIALS, -1) * 1_000_003
+    offsets = np.arange(TRIALS * len(heaviest), dtype=np.int64).reshape(TRIALS, -1) * PARTNER_STRIDE
     partners = (heaviest + 1 + offsets % max(len(plain) - 1, 1)) % len(plain)
     before = np.add(*_shares(np.abs(plain[heaviest]), threshold, k)).sum()
     after = np.add(*_shares(np.abs(plain[heaviest] + plain[partners]), threshold, k)).sum(axis=1)
     changes = np.abs(after - before)
-    if risk * TRIALS >= 5:
+    if risk * TRIALS >= FEWEST_IN_TAIL:
         return float(np.quantile(changes, 1 - risk))
     # Too far into the tail to see. Markov's inequality, with one trial's worth for the unseen.
     return max(float(changes.max()), float(changes.mean() + before / len(plain)) / risk)
@@ -103,11 +127,12 @@ def log_moment(row: Counters, k: float, samples: int, risk: float) -> Counters:
     margin = math.hypot(
         normal_margin(risk) * deviation,
         _collision_margin(plain, sample, threshold, k, risk),
-        # The correction is of first order, and fits the lightest keys best.
+        # The correction is of first order, and fits the lightest keys best. Allow a quarter of it
+        # for that, and twice its square for the second order.
         light * inflation * (0.25 + 2 * inflation),
         value * ROUNDING,
     )
-    factor = math.exp(min(margin / value, 700)) if value else 1
+    factor = math.exp(min(margin / value, LARGEST_EXPONENT)) if value else 1
     lower, upper = value / factor, value * factor
     if 2 * len(sample) > len(row):
         # So narrow a row has no typical cell to judge the noise by.

@@ -15,7 +15,7 @@ from streamsketch._core.counters import Counters
 from streamsketch._core.estimate import Estimate, between, exact
 from streamsketch._core.refusals import overflow
 from streamsketch._core.settings import Real, Seed, Size
-from streamsketch._core.tails import chi_square_ratio, modelled_risk, normal_margin
+from streamsketch._core.tails import LEAST_CHANCE, chi_square_range, modelled_risk, normal_margin
 from streamsketch._engine.queries import PointQueries
 
 from . import stable_scale
@@ -46,7 +46,7 @@ def _point_variance(share: float) -> float:
 def _size(p: float, epsilon: float, delta: float) -> int:
     # The norm has the larger relative error below p = 1, and the moment above.
     variance = _point_variance(-1) if p == 2 else stable_scale.law(p).variance / min(p, 1) ** 2
-    ratio = normal_margin(max(delta / 2, 1e-300)) / math.log1p(epsilon)
+    ratio = normal_margin(max(delta / 2, LEAST_CHANCE)) / math.log1p(epsilon)
     return size_for(variance * ratio * ratio)
 
 
@@ -59,7 +59,9 @@ def _two_sum(first: Counters, second: Counters) -> tuple[Counters, Counters]:
 
 def root_mean_square(values: Counters) -> float:
     scale = float(np.abs(values).max())
-    return scale and scale * math.sqrt(np.mean(np.square(values / scale)))
+    if not scale:
+        return 0.0
+    return scale * math.sqrt(np.mean(np.square(values / scale)))
 
 
 class StableDesign(PointQueries, NormSketch):
@@ -94,7 +96,7 @@ class StableDesign(PointQueries, NormSketch):
     def _log_norm(self, state: Counters, risk: float) -> tuple[float, float, float]:
         if self.p < 2:
             return stable_scale.log_scale(state[0], self.p, risk)
-        ratios = [chi_square_ratio(self.size, min(q, 1 - 1e-16)) for q in (1 - risk / 2, risk / 2)]
+        ratios = reversed(chi_square_range(self.size, risk / 2))
         # The least float stands in for a mean that rounds to zero.
         value = math.log(root_mean_square(state[0]) or math.ulp(0))
         lower, upper = (value - math.log(ratio) / 2 if ratio else math.inf for ratio in ratios)
@@ -126,7 +128,7 @@ class StableDesign(PointQueries, NormSketch):
         with self._lock:
             value, norm = self[key], self.norm(confidence=confidence)
         if not norm:
-            return exact(0)
+            return Estimate(0, 0 - norm.upper, norm.upper, norm.confidence)
         share = min(max(value / norm, -1), 1)
         margin = deviations * norm.upper * math.sqrt(_point_variance(share) / self.size)
         return between(value, value - margin, value + margin, confidence)
@@ -159,16 +161,17 @@ class StableSketch(StableKernel, StableDesign):
     Parameters
     ----------
     p
-        From 0.1 to 2. Rounding adds under about 1% to `moment` unless deletions have shrunk it
+        From 0.1 to 2. Rounding moves `moment` by under about 1% unless deletions have shrunk it
         by more than ``10 ** (30 * p - 2)``: 1e13 at p = 0.5, but only 10 at p = 0.1. Read 16 for
         30 if weights are fractional or above 2**29, and are deleted in other amounts than added.
+        Past that limit the estimate may be far too high or too low, and its interval too.
     size
         The number of counters, 1024 by default. `moment` has a relative standard error of at
         most ``1.6 / sqrt(size)``, and `norm` of that over p.
     epsilon, delta
         Instead of `size`. With probability ``1 - delta``, `norm` and `moment` are within a factor
-        ``1 ± epsilon``, and a point query within ``epsilon * norm``. If only one is given, the
-        other is 0.1 or 0.01.
+        ``1 ± epsilon``, and a point query within ``epsilon * norm``, by a normal model of the
+        error. If only one is given, the other is 0.1 or 0.01.
     seed
         Sketches merge only if their seeds are equal.
 
