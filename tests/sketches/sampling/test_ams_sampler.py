@@ -78,7 +78,42 @@ def test_intervals(samples):
 @pytest.mark.statistical
 def test_intervals_allow_for_repeats_that_no_sample_saw():
     keys = np.append(np.arange(10_000), np.arange(20))
-    assert coverage([fed(keys, samples=256, seed=s).moment(2) for s in range(200)], 10_060) >= 0.92
+    estimates = [fed(keys, samples=256, seed=seed).moment(2) for seed in range(200)]
+    assert coverage(estimates, 10_060) >= 0.92
+    assert max(estimate.upper for estimate in estimates) < 12_000
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("weight", "g", "per_key", "truth"),
+    [
+        (300, lambda count: count > 1, False, 1000),
+        (300, lambda count: count == 300, False, 1000),
+        (300, lambda count: -min(count, 1), False, -1000),
+        (10**9, lambda count: count >= 123_456_789, False, 1000),
+        (300, lambda key, count: key % 2 and count > 7, True, 500),
+    ],
+)
+def test_intervals_allow_for_a_step_that_no_sample_saw(weight, g, per_key, truth):
+    samplers = [fed(np.arange(1000), np.full(1000, weight), samples=256, seed=s) for s in range(20)]
+    estimates = [sampler.sum_of(g, per_key) for sampler in samplers]
+    assert 0 in estimates
+    assert coverage(estimates, truth) >= 0.9
+    # A step is worth total / samples to each sample that lands on it.
+    assert np.median([e.upper - e.lower for e in estimates]) < 15 * 1000 * weight / 256
+
+
+def test_a_function_that_is_zero_wherever_it_is_tried_has_no_bounds():
+    sampler = fed(np.arange(5000), samples=16, seed=1)
+    unknown = sampler.sum_of(lambda key, count: key == 17, per_key=True)
+    assert spread(unknown) == (0, -math.inf, math.inf, 0.95)
+    assert 0 < sampler.sum_of(lambda count: count > 100).upper < 5000
+
+
+def test_a_function_need_be_defined_only_up_to_the_highest_count():
+    sampler = fed(np.arange(5000) % 500, samples=256, seed=1)
+    squares = sampler.sum_of([count**2 for count in range(11)].__getitem__)
+    assert 35_000 < squares.lower < 50_000 < squares.upper < 65_000
 
 
 @pytest.mark.statistical

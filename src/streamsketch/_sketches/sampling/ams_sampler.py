@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -20,8 +21,15 @@ from streamsketch._core.tails import modelled_risk, normal_margin
 
 from .kernels.ams_sampler import AMSSamplerKernel
 from .sampler import Sampler
+from .steps import extreme_steps
 
 Floats = NDArray[np.float64]
+
+# A key has at least a third of its positions above two thirds of its count, so the count of a key
+# that is sampled at all often is seldom more than this many times the highest that was sampled.
+REACH = 1.5
+# The most that the kernel holds for each: a sample, a tracked key and 8 hash buckets.
+BYTES_PER_SAMPLE = 104
 
 
 class Samples(NamedTuple):
@@ -49,21 +57,34 @@ def _mean(terms: Floats, unseen: Sequence[float], scale: float, confidence: floa
     z = normal_margin(modelled_risk(confidence))
     # The first term of Student's correction.
     margin = z * (1 + (z * z + 1) / 4 / count) * deviation / math.sqrt(count)
+    # A value that takes up this share of the stream is in no sample with chance 1 - confidence.
     rare = -math.log1p(-confidence) / count
     lower = mean - margin - rare * (mean - min(float(terms.min()), *unseen))
     upper = mean + margin + rare * (max(float(terms.max()), *unseen) - mean)
     return between(_finite(mean * scale), lower * scale, upper * scale, confidence)
 
 
-def _just_outside(counts: Floats) -> Floats:
+def _just_outside(counts: NDArray[Any]) -> Floats:
     """The counts that the samples may have missed at either end."""
-    return np.array([1, np.ceil(1.5 * counts.max())])
+    return np.array([1, np.ceil(REACH * counts.max())])
 
 
 def _finite(value: float) -> float:
     if not math.isfinite(value):
         raise OverflowError("the sum is not a finite float; use a smaller k, or scale g")
     return value
+
+
+def _number(result: Any) -> Any:
+    """A result of the user's g, as a plain finite number."""
+    # The general check takes longer than most functions do.
+    if type(result) in (bool, int, float) and abs(result) <= sys.float_info.max:
+        return result
+    if isinstance(result, np.generic):
+        result = result.item()
+    if not isinstance(result, bool):
+        real("the result of g", result)
+    return result
 
 
 def _within(estimate: Estimate, low: float, high: float) -> Estimate:
@@ -125,7 +146,7 @@ class AMSSamplerDesign(Sampler[Samples]):
         )
 
     def _footprint(self) -> int:
-        return 104 * self.samples
+        return BYTES_PER_SAMPLE * self.samples
 
     def moment(self, k: float, *, confidence: float = 0.95) -> Estimate:
         """F_k, the sum of the k-th powers of the keys' counts, for any real k >= 0."""
@@ -162,7 +183,9 @@ class AMSSamplerDesign(Sampler[Samples]):
     ) -> Estimate:
         """The sum of ``g(count)`` over the distinct keys, or with `per_key` of ``g(key, count)``.
 
-        `g` is called with positive ints only: a key that never occurred adds nothing.
+        `g` is called with positive ints only: a key that never occurred adds nothing. It is also
+        tried at counts that no sample has, so that the interval allows for its largest step, as
+        from 1 to 2 in ``count > 1``. If it is 0 wherever it is tried, the interval is infinite.
         """
         confidence = fraction("confidence", confidence)
         if not callable(g):
@@ -174,16 +197,27 @@ class AMSSamplerDesign(Sampler[Samples]):
         def value(owner: int, count: int) -> Any:
             if count == 0:
                 return 0
-            result = g(keys[owner], count) if per_key else g(count)
-            result = result.item() if isinstance(result, np.generic) else result
-            real("the result of g", int(result) if isinstance(result, bool) else result)
-            return result
+            return _number(g(keys[owner], count) if per_key else g(count))
 
-        pairs = zip((state.owners * bool(per_key)).tolist(), state.counts.tolist(), strict=True)
+        owners = state.owners if per_key else np.zeros_like(state.owners)
+        pairs = list(zip(owners.tolist(), state.counts.tolist(), strict=True))
         if not state.next_move:
-            return exact(math.fsum(value(owner, count) for owner, count in pairs))
+            return exact(math.fsum(value(*pair) for pair in pairs))
         steps = np.array([float(value(owner, r) - value(owner, r - 1)) for owner, r in pairs])
-        return _mean(steps, [0.0, 2 * float(steps[0])], total, confidence)
+        # Keys that no sample caught are taken to be no more extreme than these.
+        values = [value(*pair) for pair in pairs]
+        places = [np.argmin(values), np.argmax(values), np.argmax(state.counts)]
+        extremes = set(owners[places].tolist())
+        # Should every step be the same, another of twice the size stands for those unseen.
+        unseen = [0.0, 2 * float(steps[0])]
+        # As many calls of g as the samples take.
+        every = 2 * self.samples
+        for reach in (int(_just_outside(state.counts)[-1]), total):
+            for owner in extremes:
+                unseen += extreme_steps(functools.partial(value, owner), every, reach)
+            if steps.any() or any(unseen):
+                return _mean(steps, unseen, total, confidence)
+        return Estimate(0, confidence=confidence)
 
     def _merge_in(self, other: object, sign: int) -> NoReturn:
         raise UnsupportedOperationError(
