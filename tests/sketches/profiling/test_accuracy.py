@@ -5,7 +5,7 @@ import pytest
 
 import streamsketch as ss
 from streamsketch._sketches.profiling.evidence import Bounds, gather
-from streamsketch._sketches.profiling.sums import covariance, estimate_sum
+from streamsketch._sketches.profiling.sums import Interval, covariance, estimate_sum
 from tests.support import assert_unbiased, coverage, zipf
 
 pytestmark = pytest.mark.statistical
@@ -54,6 +54,9 @@ def test_answers_are_close_and_intervals_cover(name):
     assert rms(found[3], truths[3]) < f3_error * truths[3]
     assert rms(found[4], truths[4]) < entropy_error
     assert np.median([estimate.upper / estimate.lower for estimate in found[2]]) < 2
+    # Its Count-Sketch alone, of 3 × 256, gives about 0.3 of this on the worst stream.
+    norms = np.linalg.norm(first) * np.linalg.norm(second)
+    assert np.median([estimate.upper - estimate.lower for estimate in found[5]]) < 0.4 * norms
     if name == "skewed":
         width = np.median([estimate.upper - estimate.lower for estimate in found[4]])
         assert 4 < width / rms(found[4], truths[4]) < 8
@@ -70,7 +73,7 @@ def test_a_sum_over_the_levels_is_unbiased_and_knows_its_variance(name):
         variances.append(covariance(terms.low, terms.low, evidence.rates))
     assert_unbiased(values, np.sqrt(np.bincount(keys)).sum())
     # The sample's size is nearly fixed, which makes it a little steadier than coin flips.
-    assert 0.8 < np.mean(variances) / np.var(values) < (4 if name == "skewed" else np.inf)
+    assert 0.8 < np.mean(variances) / np.var(values) < 4
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -87,3 +90,8 @@ def test_a_foreign_key_with_few_or_hot_values(seed):
             assert size == pytest.approx(len(foreign), rel=0.02)
         disjoint = primary.join_size(profiled(-1 - foreign))
         assert disjoint.lower == 0
+
+
+def test_two_intervals_that_do_not_meet_make_a_wide_one_and_not_a_point():
+    assert Interval(5, 4, 6).narrowed(5.5, 9) == (5.5, 5.5, 6)
+    assert Interval(5, 4, 6).narrowed(8, 9) == (8, 4, 9)

@@ -22,6 +22,17 @@ from .sums import ROUNDING, Control, Interval, Sum, covariance, estimate_sum
 Term = Callable[[Floats], Floats]
 # Terms are cut off here, which keeps sums of them finite.
 HUGE = 1e200
+# The median of three normal variables has this share of their standard error: √(1 - √3/π).
+MEDIAN_OF_THREE = 0.67
+# A key is far above the median row's peak only if others cancel part of it in two rows of three.
+# At a row's noise times this share of z, that is rarer than one normal variable passing z.
+TWO_ROWS_OF_THREE = 0.75
+# Where the two sources differ by this many of the Count-Sketch's margins, and the samples' own,
+# chance is no explanation: the samples have missed some keys.
+PLAIN_DISAGREEMENT = 2
+# The largest counter is a heavy key plus the luckiest noise among those few, about this many
+# standard errors.
+PEAK_NOISE = 2
 
 
 class Reading(NamedTuple):
@@ -33,12 +44,13 @@ class Reading(NamedTuple):
 
 
 def margin_for(confidence: float) -> float:
+    """How many standard errors an interval reaches to each side."""
     return normal_margin(modelled_risk(confidence))
 
 
 def _median_error(variance: float, width: int) -> float:
     """The standard error of the median of three rows, each of variance ``variance / width``."""
-    return 0.67 * math.sqrt(variance / width)
+    return MEDIAN_OF_THREE * math.sqrt(variance / width)
 
 
 class _Sums:
@@ -51,8 +63,7 @@ class _Sums:
         self.peak = float(np.median(table.max(axis=1)))
         self.width = table.shape[1]
         self.noise = math.sqrt(self.f2 / self.width)
-        # To be far above the peak, a key needs others to cancel part of it in two rows of three.
-        cap = math.ceil(self.peak + 0.75 * self.z * self.noise)
+        cap = math.ceil(self.peak + TWO_ROWS_OF_THREE * self.z * self.noise)
         low, high = self.evidence.counts[0]
         self.counts = Bounds(low, np.maximum(low, np.minimum(high, cap)))
         self.controls = [Control(self.counts, state.total)]
@@ -65,14 +76,18 @@ class _Sums:
         """Move the estimate by what the Count-Sketch shows of the samples' luck with F2."""
         squares, excess = self.squares, self.f2 - self.squares.value
         margin = self.z * _median_error(2 * self.f2**2, self.width)
-        if excess > 2 * margin + squares.margin:
-            # The samples missed some large keys, whose size the peak gives away.
-            size = max(self.peak - 2 * self.noise, 2 * squares.slope, 2)
-            gain = float(term(np.array(size))) - sampled.slope * size
-            gain /= size * (size - squares.slope)
+        if excess > PLAIN_DISAGREEMENT * margin + squares.margin:
+            # The peak gives away the size of the missed keys. It must be clear of the size that
+            # the control already ascribes to them, and above 1, for the ratio to mean anything.
+            size = max(self.peak - PEAK_NOISE * self.noise, 2 * squares.slope, 2)
+            added_to_sum = float(term(np.array(size))) - sampled.slope * size
+            added_to_f2 = size * (size - squares.slope)
+            gain = added_to_sum / added_to_f2
         else:
-            gain = self.z**2 * covariance(sampled.residuals, squares.residuals, self.evidence.rates)
-            gain /= squares.margin**2 + margin**2 or math.inf
+            # The regression of the sum's error on that of F2.
+            shared = covariance(sampled.residuals, squares.residuals, self.evidence.rates)
+            spread = squares.margin**2 + margin**2
+            gain = self.z**2 * shared / spread if spread else 0
         return sampled.interval().around(sampled.value + gain * excess)
 
     def most_unseen(self, term: Term) -> float:
@@ -105,7 +120,7 @@ def moment(reading: Reading, k: float) -> Estimate:
     sums, total = _Sums(reading), state.total
     if k == 2:
         interval = sums.corrected(np.square, sums.squares)
-        interval = interval.within(f2.lower, f2.upper)
+        interval = interval.narrowed(f2.lower, f2.upper)
         return Estimate(*interval.within(max(sums.squares.known, total), math.inf), confidence)
     # Terms are taken relative to the largest known one, so that their squares cannot overflow.
     unit = max(float(sums.counts.low.max()), 1.0)
@@ -123,8 +138,13 @@ def moment(reading: Reading, k: float) -> Estimate:
     interval = Interval(*(number * scale for number in sums.corrected(term, sampled)))
     # Hölder's inequality bounds it by F1 and F2: from above between them, from below elsewhere.
     bound = total * _power(max((f2.lower if k > 2 else f2.upper) / total, 1), k - 1)
-    least, most = (bound, total) if k < 1 else (total, bound) if k < 2 else (bound, math.inf)
-    value, lower, upper = interval.within(least, most)
+    if k < 1:
+        interval = interval.narrowed(bound, total)
+    elif k < 2:
+        interval = interval.narrowed(total, bound)
+    else:
+        interval = interval.narrowed(bound, math.inf)
+    value, lower, upper = interval.within(total, math.inf) if k > 1 else interval.within(0, total)
     return Estimate(_finite(value, k), lower, upper, confidence)
 
 
@@ -143,7 +163,7 @@ def entropy(reading: Reading, base: float) -> Estimate:
     interval = Interval(*(bits - number / total for number in (middle, most, least)))
     # Entropy is at least the collision entropy, which F2 gives.
     collision = 2 * bits - math.log2(max(f2.upper, total))
-    value, lower, upper = interval.within(max(collision, 0), bits)
+    value, lower, upper = interval.narrowed(collision, bits).within(0, bits)
     slack = ROUNDING * bits
     return Estimate(
         value / log_base, max(lower - slack, 0) / log_base, (upper + slack) / log_base, confidence
@@ -178,8 +198,8 @@ def join_size(first: Reading, second: Reading, sketched: Estimate) -> Estimate:
     margin = z * _median_error(first.f2 * second.f2 + sketched**2, width)
     excess = sketched - sampled.value
     # The two are weighted by their errors, unless the samples have plainly missed some keys.
-    if abs(excess) < 2 * margin + sampled.margin:
+    if abs(excess) < PLAIN_DISAGREEMENT * margin + sampled.margin:
         excess *= sampled.margin**2 / (sampled.margin**2 + margin**2)
     interval = sampled.interval().around(sampled.value + excess)
-    interval = interval.within(sketched.lower, sketched.upper).within(sampled.known, math.inf)
+    interval = interval.narrowed(sketched.lower, sketched.upper).within(sampled.known, math.inf)
     return Estimate(*interval, first.confidence)

@@ -18,6 +18,8 @@ from .evidence import Bounds, Evidence, Floats
 
 # Allows for rounding where sampling leaves no error, as when every count is the same.
 ROUNDING = 1e-12
+# Margins that differ by less than this share of the sum are a tie.
+TIE = 1e-6
 
 
 class Interval(NamedTuple):
@@ -26,7 +28,18 @@ class Interval(NamedTuple):
     upper: float
 
     def within(self, least: float, most: float) -> Interval:
+        """Cut down to bounds that cannot fail."""
         return Interval(*(min(max(number, least), most) for number in self))
+
+    def narrowed(self, least: float, most: float) -> Interval:
+        """Cut down to a second interval that may fail too.
+
+        If they do not meet, one of them has failed and nothing tells which, so it spans both.
+        """
+        value, lower, upper = self.within(least, most)
+        if self.upper < least or most < self.lower:
+            lower, upper = min(self.lower, least), max(self.upper, most)
+        return Interval(value, lower, upper)
 
     def around(self, value: float) -> Interval:
         """The same bounds with another estimate, as far as they allow."""
@@ -109,18 +122,18 @@ def estimate_sum(
         value = plain + slope * float(total - low[0].sum() - masses.sum())
         residuals = terms.low - slope * low
         expected = terms.low + slope * (high - low)
+        least = terms.high if least_terms is None else least_terms
+        deviation = math.sqrt(max(covariance(residuals, residuals, rates), 0))
         options.append(
             Sum(
                 value,
-                z * math.sqrt(max(covariance(residuals, residuals, rates), 0)) + ROUNDING * value,
-                _unseen(
-                    expected - (terms.high if least_terms is None else least_terms), evidence, z
-                ),
-                _unseen(terms.high - expected, evidence, z),
-                float(terms.low[-1].sum()) * (1 - ROUNDING),
-                slope,
-                residuals,
+                margin=z * deviation + ROUNDING * value,
+                below=_unseen(expected - least, evidence, z),
+                above=_unseen(terms.high - expected, evidence, z),
+                known=float(terms.low[-1].sum()) * (1 - ROUNDING),
+                slope=slope,
+                residuals=residuals,
             )
         )
     # Of controls that fit equally well, the one that gives more has accounted for more rows.
-    return min(options, key=lambda option: option.margin - 1e-6 * option.value)
+    return min(options, key=lambda option: option.margin - TIE * option.value)
