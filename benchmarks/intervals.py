@@ -38,11 +38,21 @@ def streams() -> dict[str, Stream]:
     return found
 
 
+class Row(NamedTuple):
+    answer: str
+    stream: str
+    # The RMS error and the seeds covered, in percent.
+    error: float
+    covered: float
+    # Over the width needed; NaN if the estimates had no error.
+    width: float
+
+
 class Coverage:
     """Collects a row for each answer and stream, then reports the table and the worst of it."""
 
     def __init__(self) -> None:
-        self.rows: list[tuple[str, str, float, float, float]] = []
+        self.rows: list[Row] = []
 
     def add(self, answer: str, stream: str, estimates: Sequence[Estimate], truth: Any) -> None:
         """`truth` is one number, or one for each estimate."""
@@ -53,14 +63,31 @@ class Coverage:
         needed = 2 * np.quantile(errors, 0.95)
         width = np.median(upper - lower) / needed if needed > 1e-9 * values.max() else np.nan
         error = 100 * np.sqrt(np.mean(errors**2)) / max(np.mean(np.abs(truth)), 1)
-        self.rows.append((answer, stream, error, covered, width))
+        self.rows.append(Row(answer, stream, error, covered, width))
 
     def report(self, report: Report, *, width_target: bool = False) -> None:
+        """A line for each answer and stream."""
         report.table(
             ["95% interval of", "Stream", "RMS error, %", "Covered, %", "Width / needed"],
-            [[*row[:4], "no error" if np.isnan(row[4]) else row[4]] for row in self.rows],
+            [[*row[:4], "no error" if np.isnan(row.width) else row.width] for row in self.rows],
         )
-        report.target("Lowest coverage", min(row[3] for row in self.rows), "≥", 92, "%")
-        widths = [row[4] for row in self.rows if row[1] == "Uniform" and not np.isnan(row[4])]
-        if width_target and widths:
-            report.target("Widest interval on Uniform, over the width needed", max(widths), "≤", 2)
+        self.targets(report, width_target=width_target)
+
+    def grid(self, report: Report) -> None:
+        """A line for each answer and a column for each stream: seeds covered, width over needed."""
+        cells = {(row.answer, row.stream): _cell(row) for row in self.rows}
+        answers, names = (list(dict.fromkeys(side)) for side in zip(*cells, strict=True))
+        lines = [[answer, *(cells[answer, name] for name in names)] for answer in answers]
+        report.table(["95% interval of", *names], lines)
+
+    def targets(self, report: Report, *, width_target: bool = False) -> None:
+        report.target("Lowest coverage", min(row.covered for row in self.rows), "≥", 92, "%")
+        widths = [row.width for row in self.rows if row.stream == "Uniform"]
+        if width_target and not np.isnan(widths).all():
+            widest = float(np.nanmax(widths))
+            report.target("Widest interval on Uniform, over the width needed", widest, "≤", 2)
+
+
+def _cell(row: Row) -> str:
+    width = "no error" if np.isnan(row.width) else f"{row.width:,.1f}×"
+    return f"{row.covered:.1f}%, {width}"

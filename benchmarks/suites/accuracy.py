@@ -11,6 +11,7 @@ import numpy as np
 
 import streamsketch as ss
 
+from .. import join_intervals
 from ..intervals import SEEDS, Coverage, Stream, streams
 from ..peers import peer
 from ..plots import line_plot
@@ -18,6 +19,14 @@ from ..report import Report
 
 TITLE = "Accuracy of the table sketches and the AMS sampler"
 COMMONEST = 2000
+# Of a flat stream. More would only take longer: these already put 24 keys in every bucket.
+FLAT_KEYS = 50_000
+# CountSketch's F2 and joins have a table of their own.
+ASKED = {
+    "CountMin": ["estimate", "inner_product"],
+    "CountSketch": ["estimate"],
+    "TugOfWar": ["f2", "inner_product"],
+}
 
 
 def fed(make: Callable[..., Any], stream: Stream, part: slice = slice(None)) -> Any:
@@ -77,10 +86,10 @@ def cover(coverage: Coverage, name: str, stream: Stream) -> None:
         for make in (ss.CountMin, ss.CountSketch, partial(ss.TugOfWar, width=256, depth=4)):
             half, rest = (fed(partial(make, seed=seed), stream, part) for part in halves)
             whole = half + rest
-            for method, arguments in ("estimate", [key]), ("f2", []), ("inner_product", [half]):
-                if hasattr(whole, method):
-                    answer = getattr(whole, method)(*arguments)
-                    found.setdefault((type(whole).__name__, method), []).append(answer)
+            kind, arguments = type(whole).__name__, {"estimate": [key], "inner_product": [half]}
+            for method in ASKED[kind]:
+                answer = getattr(whole, method)(*arguments.get(method, []))
+                found.setdefault((kind, method), []).append(answer)
         sampler = fed(partial(ss.AMSSampler, seed=seed), stream)
         for method, answer in [
             ("moment(2)", sampler.moment(2)),
@@ -100,10 +109,15 @@ def run(report: Report) -> None:
         report.text("Words is absent.")
     coverage = Coverage()
     for name, stream in streams().items():
-        cover(coverage, name, stream)
+        if name == "Words":
+            # A sketch sees only fingerprints, and those of ids are quicker to make.
+            cover(coverage, name, stream._replace(keys=np.arange(len(stream.keys))))
+        else:
+            cover(coverage, name, Stream(stream.keys[:FLAT_KEYS], stream.counts[:FLAT_KEYS]))
     report.text(
-        "Default sizes, and 1,024 counters for TugOfWar. Each seed asks `estimate` for one of the "
-        f"{COMMONEST:,} commonest keys, and joins the stream with every other one of its keys. "
-        "Where all keys are distinct, AMS sampling makes no error."
+        f"Seeds covered out of {len(SEEDS)}, and the median width over the least that would cover "
+        f"95%, at default sizes (`TugOfWar`: 1,024 counters). Flat streams have {FLAT_KEYS:,} keys."
     )
-    coverage.report(report, width_target=True)
+    coverage.grid(report)
+    coverage.targets(report, width_target=True)
+    join_intervals.run(report)
