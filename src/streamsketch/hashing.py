@@ -1,7 +1,9 @@
 """Random members of hash families with proven independence, over the library's keys.
 
 Each is applied to a key's seeded 64-bit fingerprint, so it takes every type of key, and gives the
-same value in every process and on every platform. None is cryptographic.
+same value in every process and on every platform. The independence holds for keys whose
+fingerprints differ (for a polynomial, in their top 61 bits), as all but a rare pair do. None is
+cryptographic.
 """
 
 from ._engine import hash_designs as _designs

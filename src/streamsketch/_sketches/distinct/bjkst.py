@@ -86,7 +86,7 @@ class BJKSTDesign(SetSketch[LevelSample]):
         return state
 
     def count(self, *, confidence: float = 0.95) -> Estimate:
-        """The number of distinct keys: exact up to `capacity`, and otherwise unbiased."""
+        """The number of distinct keys: exact up to `capacity`, and otherwise nearly unbiased."""
         with self._lock:
             level, size = self._level_and_size
         return scaled_up(size, level, confidence, least=self.capacity + 1)
@@ -140,8 +140,8 @@ class BJKST(BJKSTKernel, BJKSTDesign):
         The most hash values to keep; 4096 by default.
     epsilon, delta
         Instead of `capacity`: with probability ``1 - delta``, `count` is within a factor
-        ``1 ± epsilon``. This is proved for the 4-wise independent hash in use. If only one is
-        given, the other is 0.05 or 0.01.
+        ``1 ± epsilon``. This is proved for the 4-wise independent hash in use, whereas intervals
+        treat it as random. If only one is given, the other is 0.05 or 0.01.
     seed
         Sketches merge and compare only if their seeds and capacities are equal.
 

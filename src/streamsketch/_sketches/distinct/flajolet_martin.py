@@ -98,7 +98,7 @@ class FlajoletMartin(FlajoletMartinKernel, FlajoletMartinDesign):
     ----------
     epsilon, delta
         With probability ``1 - delta`` the count is within a factor of ``2.83 * (1 + epsilon)``,
-        not ``1 + epsilon``: 2√2 is the best that can be proved. Given `delta` alone, the factor
+        not ``1 + epsilon``: pairwise independence proves no less. Given `delta` alone, the factor
         is the textbook's 3. Given `epsilon` alone, `delta` is 0.01.
     copies
         The size instead; 33 by default. An even number takes the lower median.

@@ -30,11 +30,12 @@ class LevelSample(NamedTuple):
 
 def scaled_up(sampled: int, level: int, confidence: float, least: int = 0) -> Estimate:
     """The size of a set, known to be at least `least`, of which `sampled` keys pass `level`."""
-    tail = max(modelled_risk(confidence) / 2, 1e-16)
+    # Any less, and 1 - tail would round to 1.
+    tail = max(modelled_risk(confidence) / 2, 2**-53)
     if level == 0:
         return exact(sampled)
     # Poisson limits, which hold for a handful of keys too, narrowed to the binomial's variance.
-    below = sampled and sampled * (1 - chi_square_ratio(2 * sampled, tail))
+    below = sampled * (1 - chi_square_ratio(2 * sampled, tail)) if sampled else 0
     above = (sampled + 1) * chi_square_ratio(2 * sampled + 2, 1 - tail) - sampled
     scale = 2.0**level
     narrowing = math.sqrt(1 - 1 / scale)
