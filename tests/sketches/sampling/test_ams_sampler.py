@@ -130,6 +130,11 @@ def test_epsilon_holds_on_the_hard_stream():
     assert 0 < np.abs(values / 19_999 - 1).max() < 0.5
 
 
+def test_the_entropy_of_distinct_keys_allows_for_rounding():
+    entropy = fed(np.arange(50_000), samples=64, seed=1).entropy()
+    assert entropy.lower < math.log2(50_000) + 1e-14 < entropy.upper < math.log2(50_000) + 1e-9
+
+
 def test_huge_weights_take_no_longer():
     sampler = fed(np.arange(600), np.full(600, 2**53), samples=256, seed=1)
     estimate = sampler.moment(2)

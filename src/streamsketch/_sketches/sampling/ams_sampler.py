@@ -28,6 +28,8 @@ Floats = NDArray[np.float64]
 # A key has at least a third of its positions above two thirds of its count, so the count of a key
 # that is sampled at all often is seldom more than this many times the highest that was sampled.
 REACH = 1.5
+# Allows for rounding where sampling leaves no error, as when every key occurs once.
+ROUNDING = 1e-12
 # The most that the kernel holds for each: a sample, a tracked key and 8 hash buckets.
 BYTES_PER_SAMPLE = 104
 
@@ -56,7 +58,7 @@ def _mean(terms: Floats, unseen: Sequence[float], scale: float, confidence: floa
         deviation = float(np.std(terms / unit, ddof=1)) * unit if count > 1 else math.inf
     z = normal_margin(modelled_risk(confidence))
     # The first term of Student's correction.
-    margin = z * (1 + (z * z + 1) / 4 / count) * deviation / math.sqrt(count)
+    margin = z * (1 + (z * z + 1) / 4 / count) * deviation / math.sqrt(count) + ROUNDING * unit
     # A value that takes up this share of the stream is in no sample with chance 1 - confidence.
     rare = -math.log1p(-confidence) / count
     lower = mean - margin - rare * (mean - min(float(terms.min()), *unseen))
@@ -176,7 +178,7 @@ class AMSSamplerDesign(Sampler[Samples]):
         unseen = _entropy_steps(_just_outside(counts), total).tolist()
         estimate = _mean(_entropy_steps(counts, total), unseen, 1 / unit, confidence)
         estimate = between(max(estimate, 0), estimate.lower, estimate.upper, confidence)
-        return _within(estimate, 0, math.log(total) / unit)
+        return _within(estimate, 0, math.log(total) / unit * (1 + ROUNDING))
 
     def sum_of(
         self, g: Callable[..., float], per_key: bool = False, *, confidence: float = 0.95
