@@ -47,7 +47,7 @@ def draw(ax: Axes | None, bins: Bins) -> Axes:
         ax.fill_between(
             values, least.ravel(), most.ravel(), step="post", color=line.get_color(), alpha=0.25
         )
-    middle = highs[min(np.searchsorted(after, 0.5), len(highs) - 1)]
+    middle = highs[min(int(np.searchsorted(after, 0.5)), len(highs) - 1)]
     if lows[0] > 0 and highs[-1] > SKEWED * middle:
         ax.set_xscale("log")
     ax.grid(alpha=0.25)
