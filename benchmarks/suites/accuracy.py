@@ -178,8 +178,9 @@ def join_intervals(report: Report) -> None:
         jobs = [pool.submit(cover_join, name, join, JOIN_SEEDS) for name, join in joins()]
         coverage.rows = [row for job in jobs for row in job.result()]
     report.text(
-        f"The same for F2 and joins, over {len(JOIN_SEEDS)} seeds. Words is split in two at random, and "
-        f"the others draw on {KEYS:,} keys. The foreign key is Zipf 1.1, joined to each key once."
+        f"The same for F2 and joins, over {len(JOIN_SEEDS)} seeds. Words is split in two at "
+        f"random, and the others draw on {KEYS:,} keys. The foreign key is Zipf 1.1, joined to "
+        "each key once."
     )
     coverage.grid(report)
     lowest = min(row.covered for row in coverage.rows)
