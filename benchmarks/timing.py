@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+# Runs this long in all have averaged out the noise that more rounds are for.
+ENOUGH_NS = 3e8
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -30,15 +33,15 @@ def updating(
 def race(entries: Iterable[Entry | None], rounds: int = 7) -> dict[str, float]:
     """The best nanoseconds per item of each entry. None stands for an absent peer.
 
-    Taking turns spreads any drift of the machine over all of them. An entry that has had a
-    second of time sits out after its third round.
+    Taking turns spreads any drift of the machine over all of them. An entry that has had
+    ENOUGH_NS sits out after its third round.
     """
     present = [entry for entry in entries if entry is not None]
     best = {entry.name: float("inf") for entry in present}
     spent = dict.fromkeys(best, 0.0)
     for turn in range(rounds):
         for entry in present:
-            if turn >= 3 and spent[entry.name] > 1e9:
+            if turn >= 3 and spent[entry.name] > ENOUGH_NS:
                 continue
             state = entry.setup()
             gc.disable()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import streamsketch as ss
@@ -51,18 +51,17 @@ def near(value: float, truth: int, tolerance: float = 0.08) -> bool:
     return bool(abs(value / truth - 1) < tolerance)
 
 
+def counting(name: str, make: Any, keys: Any, check: Callable[[float], bool]) -> Entry:
+    return Entry(name, make, lambda s: fed(s, keys).count(), len(keys), lambda _, n: check(n))
+
+
 def ours(given: Input) -> Iterator[Entry]:
-    truth = len(given.counts)
     for name, (kind, sizes) in OURS.items():
         make = functools.partial(getattr(ss, kind), **sizes)
-        tolerance = 2 if name == FLAJOLET else 0.08
-        yield Entry(
-            name,
-            make,
-            lambda sketch: fed(sketch, given.keys).count(),
-            len(given.items),
-            lambda _, count, tolerance=tolerance: near(count, truth, tolerance),
-        )
+        keys, truth, tolerance = given.keys, len(given.counts), 0.08
+        if name == FLAJOLET:
+            keys, truth, tolerance = keys[:LOOPED], len(set(given.items[:LOOPED])), 2
+        yield counting(name, make, keys, functools.partial(near, truth=truth, tolerance=tolerance))
         if given.is_list and name in (COUNTER, BJKST, FLAJOLET):
             start = given.items[:REFERENCE_KEYS]
             reference = functools.partial(getattr(ss.reference, kind), **sizes)
@@ -130,7 +129,9 @@ def speed(report: Report) -> None:
 
 def intervals(report: Report) -> str:
     coverage = Coverage()
-    for stream, (keys, _) in streams().items():
+    for stream, (array, _) in streams().items():
+        # A list is read sooner than text that is padded to the longest word.
+        keys = array.tolist() if stream == "Words" else array
         # Flajolet-Martin hashes each key 33 times.
         for kind, some in (("DistinctCounter", keys), ("FlajoletMartin", keys[:100_000])):
             sizes = {"copies": 33} if kind == "FlajoletMartin" else {}

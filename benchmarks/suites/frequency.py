@@ -51,7 +51,7 @@ def peer_entries(given: Input) -> list[Entry | None]:
     least = listed.count(listed[0])
     hashes = None if given.is_list else given.keys[:LOOPED].view(np.uint64)
     return [
-        zpds_count_min(listed if given.is_list else given.keys),
+        zpds_count_min(listed if given.is_list else given.keys[: 2 * LOOPED]),
         oxide
         and Entry(
             OXIDE,
@@ -91,11 +91,13 @@ def asking(kind: str, given: Input) -> Entry:
 
 
 def time_updates(given: Input) -> dict[str, float]:
-    check = counted(given.items)
-    entries = [
-        updating(name, partial(getattr(ss, kind), **settings), given.keys, check)
-        for name, (kind, settings) in SKETCHES.items()
-    ]
+    entries, counted_all = [], counted(given.items)
+    for name, (kind, settings) in SKETCHES.items():
+        make = partial(getattr(ss, kind), **settings)
+        if name == TUG:
+            entries.append(updating(name, make, given.keys[:LOOPED], counted(given.items[:LOOPED])))
+        else:
+            entries.append(updating(name, make, given.keys, counted_all))
     entries += [asking("CountMin", given), asking("CountSketch", given)]
     peers = peer_entries(given) if given.takes_loops else []
     times = race([*entries, *peers, *exact.counting(given)])
