@@ -224,3 +224,15 @@ def test_parts_that_do_not_go_together_are_refused(module, problem):
     stored = profile._image(profile._settings, Snapshot(total, missing, state))
     with pytest.raises(ss.CorruptSketchError, match=problem):
         module.Profile.__new__(module.Profile).__setstate__((stored, {}))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_column_of_few_keys_is_counted_as_key_by_key(weighted):
+    """The kernel adds up the repeats in such a column's blocks, until many keys arrive."""
+    keys = np.r_[zipf(5000, universe=30), zipf(3000, universe=32), zipf(3000)].astype(str)
+    weights = np.arange(len(keys)) % 4 if weighted else np.ones(len(keys), int)
+    whole, single = ss.Profile(64), ss.Profile(64)
+    whole.update(keys, weights if weighted else None)
+    for key, weight in zip(keys.tolist(), weights.tolist(), strict=True):
+        single.add(key, weight)
+    assert whole == single

@@ -1,5 +1,6 @@
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._engine.struct_kernel cimport StructKernel
+from streamsketch._native.block cimport Block
 from streamsketch._readers.columns.column cimport Column
 
 from .counter_table cimport Rules
@@ -13,6 +14,9 @@ cdef class FrequentKernel(StructKernel):
 
     # Make sure that `absorb` can take this many more keys without growing. False means no memory.
     cdef bint make_room(self, size_t keys) noexcept nogil
+    cdef size_t counters_used(self) noexcept nogil
+    # Has every key of the block a counter?
+    cdef bint holds_all(self, const Block* block) noexcept nogil
     cdef int collect(self, Column keys) except -1
 
 

@@ -151,6 +151,16 @@ cdef class FrequentKernel(StructKernel):
         cdef CounterTable* table = <CounterTable*>self.state
         return reserve(table, &self.rules, table.used + keys)
 
+    cdef size_t counters_used(self) noexcept nogil:
+        return (<const CounterTable*>self.state).used
+
+    cdef bint holds_all(self, const Block* block) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(block.size):
+            if not place_of(<const CounterTable*>self.state, &self.rules, block.fingerprints[i]):
+                return False
+        return True
+
     def _feed(self, Column keys not None, Py_ssize_t start, Py_ssize_t stop, *rest):
         return feed_deferring(self, self, keys, start, stop, rest)
 

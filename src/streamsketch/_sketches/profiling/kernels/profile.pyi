@@ -6,7 +6,6 @@ from streamsketch._engine.kernel import Kernel
 from streamsketch._sketches.frequency.kernels.count_sketch import CountSketchKernel
 from streamsketch._sketches.profiling.state import ProfileState
 
-@disjoint_base
 class TablelessKernel(CountSketchKernel): ...
 
 @final

@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from streamsketch._engine.coalescing cimport Coalesced, coalesce
 from streamsketch._engine.kernel cimport Kernel
 from streamsketch._native.block cimport BLOCK, Block
 from streamsketch._native.machine cimport allocate, allocate_zeros, release
@@ -39,6 +40,8 @@ cdef enum:
     OBJECT_BYTES = 6000
     # A key takes about this many times as long in a profile as in its level 0.
     COST_OVER_TOP = 2
+    # Adding up a block's repeated keys costs a good part of counting them in every part.
+    REPEATS_WORTH_SUMMING = 4
 
 cdef uint64_t SALT = int.from_bytes(os.urandom(8), "little")
 cdef uint64_t LIMITS[LEVELS]
@@ -171,6 +174,24 @@ cdef class ProfileKernel(Kernel):
         return reserve_slots(tally, keys)
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
+        cdef size_t used = self.top.counters_used()
+        # While even a level has room for every key so far, each part holds all that it has seen.
+        cdef bint holds_every_key = 0 < 2 * used <= self.top.rules.capacity
+        if holds_every_key and REPEATS_WORTH_SUMMING * used <= <size_t>block.size:
+            if self.absorb_repeats(block):
+                return block.size
+        return self.absorb_in_parts(block)
+
+    cdef bint absorb_repeats(self, Block* block) noexcept nogil:
+        """Count a block by its sums if no key is new, so that none is evicted in any order.
+
+        Only making room can then fail. False means that nothing was counted.
+        """
+        cdef Coalesced coalesced
+        cdef Block summed = coalesce(block, False, &coalesced)[0]
+        return self.top.holds_all(&summed) and self.absorb_in_parts(&summed) > 0
+
+    cdef Py_ssize_t absorb_in_parts(self, Block* block) noexcept nogil:
         cdef Tally* tally = &self.counts.tally
         cdef Block part = block[0], sampled = block[0]
         cdef Py_ssize_t level
