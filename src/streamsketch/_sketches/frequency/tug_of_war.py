@@ -78,7 +78,6 @@ class TugOfWar(TugOfWarKernel, TugOfWarDesign):
     --------
     >>> pulls = TugOfWar(epsilon=0.1, delta=0.01)
     >>> pulls.update({"a": 30, "b": -40})
-    >>> f2 = pulls.f2()
-    >>> f2.lower <= 30**2 + 40**2 <= f2.upper
+    >>> abs(pulls.f2() / (30**2 + 40**2) - 1) < 0.1
     True
     """
