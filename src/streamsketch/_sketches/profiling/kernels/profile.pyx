@@ -163,13 +163,15 @@ cdef class ProfileKernel(Kernel):
         """So that no part can fail once level 0 has counted the keys. False means no memory."""
         cdef Tally* tally = &self.counts.tally
         cdef Py_ssize_t level
+        cdef size_t seen
         if self.counts.signs == NULL and tally.size + keys > tally.capacity:
             if not self.keep_signs(self.counts):
                 return False
         for level in range(LEVELS):
-            if not (<FrequentKernel>self.levels[level]).make_room(
-                count_up_to(sampled, LIMITS[level])
-            ):
+            seen = count_up_to(sampled, LIMITS[level])
+            if seen == 0:
+                break
+            if not (<FrequentKernel>self.levels[level]).make_room(seen):
                 return False
         return reserve_slots(tally, keys)
 
