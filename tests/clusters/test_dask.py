@@ -153,7 +153,9 @@ def test_keys_and_weights_come_from_one_shuffle(shuffle):
 def test_separate_shuffles_are_paired_where_their_order_is_fixed():
     frame, expected = self_weighted()
     by_tasks = frame.shuffle("b", shuffle_method="tasks")
-    by_index = frame.assign(id=frame.a * 37 + frame.b).set_index("id")
+    by_index = frame.assign(id=frame.a * 37 + frame.b).set_index(
+        "id", divisions=[0, 900, 2000, 3699]
+    )
     for rows in (by_tasks, by_index):
         assert computed(rows.a, ss.CountMin(), rows.w.values) == expected
     with pytest.raises(ValueError, match="separate shuffles"):

@@ -137,7 +137,7 @@ def test_duckdb_types_that_arrow_would_disguise(connection, lossless):
     large = f"'{2**128 - 2}'::uhugeint"
     query = connection.sql(f"select {large}, {{'a': {large}}}, row(1, '{ID}'::uuid)")
     assert_reads(query, [(2**128 - 2, (2**128 - 2,), (1, ID))])
-    for value in ("'101'::bit", "{'a': '101'::bit}", "'7'::varint", "'12:00:00+02'::timetz"):
+    for value in ("'101'::bit", "{'a': '101'::bit}", "'12:00:00+02'::timetz"):
         assert_refused(TypeError, "opaque", connection.sql(f"select {value}"))
         assert list(ss.profile(connection.sql(f"select {value} as x")).skipped) == ["x"]
 

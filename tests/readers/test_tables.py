@@ -110,8 +110,9 @@ def rows_of(table, names):
 
 def test_a_query_does_not_compute_the_columns_that_were_not_named():
     pl, duckdb = pytest.importorskip("polars"), pytest.importorskip("duckdb")
-    query = pl.LazyFrame({"^a.*$": ["x"], "ab": ["y"]}).with_columns(bad=pl.nth(1).cast(pl.Int8))
-    assert rows_of(query, ["^a.*$"]) == [("x",)]
+    query = pl.LazyFrame({"a": ["x"]}).with_columns(bad=pl.col("a").cast(pl.Int8))
+    assert rows_of(query, ["a"]) == [("x",)]
+    assert rows_of(pl.LazyFrame({"^a.*$": ["x"], "ab": ["y"]}), ["^a.*$"]) == [("x",)]
     relation = duckdb.sql("""select error('no') as bad, 1 as "a.b", 2 as "x""y" """)
     assert rows_of(relation, ['x"y', "a.b"]) == [(2, 1)]
 

@@ -70,7 +70,9 @@ def selectable_names(container: Any) -> list[Hashable] | None:
     """The names of a query's columns, if `started` can run it for just some of them."""
     classes = lineage(container)
     if "polars.LazyFrame" in classes:
-        return list(container.collect_schema())
+        names = list(container.collect_schema())
+        # Older releases take such a name for a pattern even when they select it by place.
+        return None if any(re.fullmatch(r"\*|\^.*\$", name) for name in names) else names
     if "pyarrow.Dataset" in classes:
         return list(container.schema.names)
     if "duckdb.DuckDBPyRelation" in classes:
