@@ -39,7 +39,7 @@ class Template(ABC):
 
 
 class SketchTemplate(Template):
-    def __init__(self, like: Sketch[Any]) -> None:
+    def __init__(self, like: object) -> None:
         if not isinstance(like, Sketch):
             given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
             raise TypeError(f"like must be a sketch, such as CountMin(), not {given}")
