@@ -95,7 +95,7 @@ def test_quantiles_for_each_group(frame):
 
 def test_a_profile_is_that_of_the_whole_frame(frame):
     rows = frame.selectExpr("key", "word as `a.word`", "array(key) as tags")
-    rows = rows.withColumn("span", functions.expr("make_interval(1, 0, 0, 1)"))
+    rows = rows.withColumn("span", functions.expr("make_ym_interval(1, 2)"))
     found = profile(rows)
     assert_same_profile(found, {"key": KEYS, "a.word": WORDS})
     assert list(found.skipped) == ["tags", "span"]
