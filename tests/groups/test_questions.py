@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
+from streamsketch._core import records
 from tests.catalog import cases
 from tests.groups.oracle import grouped, likes, log
 
@@ -44,7 +45,7 @@ def rows(columns):
 def test_groups_come_sorted_in_columns_that_every_library_takes(values):
     pd, pl, pa = map(pytest.importorskip, ["pandas", "polars", "pyarrow"])
     groups = by_values(values)
-    assert list(groups) == values
+    assert list(map(records.encode, groups)) == list(map(records.encode, values))
     for make in (pd.DataFrame, pl.DataFrame, pa.table):
         again = ss.Grouped(ss.DistinctCounter(), "g")
         again.merge_stored(make(groups.to_columns()))

@@ -18,6 +18,7 @@ from .suggestions import explaining_arguments
 _PLAIN_TYPES = frozenset({int, float, bool, str})
 
 
+@functools.lru_cache(maxsize=128)
 def _slots_of(kind: type) -> dict[str, MemberDescriptorType]:
     """The `__slots__` that a user's subclasses have added."""
     return {

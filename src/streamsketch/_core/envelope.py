@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
+from typing import NoReturn
 
 from .binary import Reader
 from .catalog import FAMILIES
@@ -15,10 +16,15 @@ HASH_SCHEME = 1
 
 _HEADER = struct.Struct("<4sHBB")
 _CHECKSUM = struct.Struct("<I")
+# The CRC-32 of any bytes followed by their own.
+_SOUND_REMAINDER = 0x2144DF1C
 
 
 def header(family: int) -> bytes:
     return _HEADER.pack(MAGIC, FORMAT_VERSION, HASH_SCHEME, family)
+
+
+_KNOWN_HEADERS = {header(family): family for family in FAMILIES}
 
 
 def seal(family: int, payload: list[bytes]) -> bytes:
@@ -35,13 +41,20 @@ def check_magic(start: bytes) -> None:
 
 
 def unseal(data: bytes) -> tuple[int, Reader]:
-    """The family code of a sound image, and a reader of its payload."""
+    """The family code of sound stored bytes, and a reader of its payload."""
+    family = _KNOWN_HEADERS.get(data[: _HEADER.size])
+    end = len(data) - _CHECKSUM.size
+    if family is None or end < _HEADER.size or zlib.crc32(data) != _SOUND_REMAINDER:
+        _refuse(data)
+    return family, Reader(data, _HEADER.size, end)
+
+
+def _refuse(data: bytes) -> NoReturn:
     check_magic(data[: len(MAGIC)])
     if len(data) < _HEADER.size + _CHECKSUM.size:
         raise CorruptSketchError(f"the stored sketch is cut off after {len(data)} bytes")
     _, version, scheme, family = _HEADER.unpack_from(data)
-    body = memoryview(data)[: -_CHECKSUM.size]
-    intact = (zlib.crc32(body),) == _CHECKSUM.unpack_from(data, len(body))
+    intact = zlib.crc32(data) == _SOUND_REMAINDER
     if version > FORMAT_VERSION:
         unknown = f"format version {version}"
     elif scheme > HASH_SCHEME:
@@ -50,10 +63,8 @@ def unseal(data: bytes) -> tuple[int, Reader]:
         unknown = f"sketch family {family}"
     elif not intact:
         raise CorruptSketchError("the stored sketch is damaged or cut off: its checksum is wrong")
-    elif 0 in (version, scheme, family):
-        raise CorruptSketchError("the stored sketch is invalid: its header has a zero field")
     else:
-        return family, Reader(data, _HEADER.size, len(body))
+        raise CorruptSketchError("the stored sketch is invalid: its header has a zero field")
     raise CorruptSketchError(
         f"the stored sketch {'' if intact else 'is damaged, or '}was written by a newer version "
         f"of streamsketch ({unknown}); upgrade streamsketch to read it"

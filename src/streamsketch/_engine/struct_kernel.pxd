@@ -47,9 +47,9 @@ cdef class StructKernel(Kernel):
     # And these where the defaults do not fit.
     # Make an empty struct, without allocating. By default that is all zeros.
     cdef void open_state(self, void* state) noexcept nogil
-    # Count key i of the block in `states[i]`. By default one key at a time, so `Grouped` calls it
-    # only if `scatters` is set, and otherwise sorts the rows by group for `absorb_into`.
-    cdef bint scatters
+    # Count key i of the block in `states[i]`. `Grouped` calls it for rows of many groups only if
+    # `_scatters` is set, which a sketch may do if it has no total and the order does not matter.
+    cdef readonly bint _scatters
     cdef Py_ssize_t absorb_each(self, void** states, Block* block) noexcept nogil
     # For a sketch whose settings change when it is merged.
     cdef void write_settings(self, const void* state, Output* out) noexcept nogil

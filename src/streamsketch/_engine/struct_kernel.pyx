@@ -24,7 +24,7 @@ from streamsketch._native.binary cimport (
     write_signed,
     write_unsigned,
 )
-from streamsketch._native.block cimport Block, part_of
+from streamsketch._native.block cimport Block
 from streamsketch._native.lock cimport Lock
 from streamsketch._native.machine cimport allocate, allocate_zeros, release
 
@@ -133,6 +133,20 @@ cdef class StructKernel(Kernel):
         self.state = new_state(self)
         return self.prepare(seed, key_cost)
 
+    # Weights are positive integers and any key is taken. Compiled, these are quick to look up.
+
+    @property
+    def _real(self):
+        return False
+
+    @property
+    def _deletions(self):
+        return False
+
+    @property
+    def _key_limit(self):
+        return None
+
     cdef void open_state(self, void* state) noexcept nogil:
         memset(state, 0, self.state_size)
 
@@ -162,14 +176,7 @@ cdef class StructKernel(Kernel):
         return self.absorb_into(self.state, block)
 
     cdef Py_ssize_t absorb_each(self, void** states, Block* block) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef Block one
-        for i in range(block.size):
-            one = part_of(block, i, 1)
-            if self.absorb_into(states[i], &one) == 0:
-                block.fault = one.fault
-                return i
-        return block.size
+        return 0
 
     cdef void write_settings(self, const void* state, Output* out) noexcept nogil:
         cdef int i

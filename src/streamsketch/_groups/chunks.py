@@ -34,15 +34,17 @@ class Rows(NamedTuple):
         holds_objects = any(column is not None and column.holds_objects for column in columns)
         return CHUNK_OBJECTS if holds_objects else CHUNK_ROWS
 
+    def window(self, start: int, size: int) -> Rows:
+        stop = min(start + size, self.length)
+        return Rows(
+            [_window(column, start, stop) for column in self.by],
+            _window(self.values, start, stop),
+            None if self.weights is None else _window(self.weights, start, stop),
+            self.position + start,
+        )
+
     def chunks(self, size: int) -> Iterator[Rows]:
-        for start in range(0, self.length, size):
-            stop = min(start + size, self.length)
-            yield Rows(
-                [_window(column, start, stop) for column in self.by],
-                _window(self.values, start, stop),
-                None if self.weights is None else _window(self.weights, start, stop),
-                self.position + start,
-            )
+        return (self.window(start, size) for start in range(0, self.length, size))
 
     def groups(self) -> Column:
         """Each row's group, with `NULL` for what is missing, readable without the GIL."""

@@ -28,7 +28,7 @@ from .store import Selection, Store, blank_of, group_sketch
 
 # What a group takes beyond its sketch's `nbytes`, measured with tracemalloc on small sketches: its
 # name, its place in a dict, and the sketch's own dict, lock and NumPy arrays.
-GROUP_OVERHEAD = 1000
+GROUP_OVERHEAD = 2500
 # Sketches that grow are measured after this many groups, to stop soon after the memory limit.
 GROUPS_BETWEEN_CHECKS = 256
 # A stored sketch is held as Python bytes while it is merged, and may be large.

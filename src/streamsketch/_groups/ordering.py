@@ -58,9 +58,19 @@ def _order_of_ranks(fields: list[Field]) -> Rows:
     try:
         # One sort of one number is several times faster than a sort for each column.
         sizes = [max(field.values.length, 1) for field in fields]
-        return np.argsort(np.ravel_multi_index([field.places for field in fields], sizes))
+        return _argsort(np.ravel_multi_index([field.places for field in fields], sizes))
     except ValueError:
         return np.lexsort([field.places for field in reversed(fields)])
+
+
+def _argsort(numbers: Rows) -> Rows:
+    """NumPy sorts four times faster than it finds an order, so rows ride along in spare bits."""
+    row_bits = len(numbers).bit_length()
+    if not len(numbers) or int(numbers.max()) - int(numbers.min()) >= 1 << (63 - row_bits):
+        return np.argsort(numbers)
+    packed = (numbers - numbers.min()) << row_bits | np.arange(len(numbers))
+    packed.sort()
+    return packed & ((1 << row_bits) - 1)
 
 
 def _order(values: Names) -> Rows:
@@ -69,13 +79,13 @@ def _order(values: Names) -> Rows:
     if is_null.any():
         present = np.flatnonzero(~is_null)
         return np.append(present[_order(values.take(present))], np.flatnonzero(is_null))
-    kinds = set(np.flatnonzero(np.bincount(tags)).tolist())
+    kinds = {tag for tag in range(records.NULL_KEY) if tag in tags}
     if kinds in ({records.TEXT}, {records.BYTES}, {records.UUID}):
         return values.text_order()
     if len(kinds) == 1 and kinds.issubset(_TIMES) and (words := values.words(2)) is not None:
         return np.lexsort((words[:, 1], words[:, 0]))
     if kinds in ({records.INTEGER}, {records.DATE}) and (words := values.words(1)) is not None:
-        return np.argsort(words[:, 0])
+        return _argsort(words[:, 0])
     if kinds <= {records.INTEGER, records.FLOAT} and (words := values.words(1)) is not None:
         whole = words[:, 0]
         # Only integers beyond 2**53 can round to one float.

@@ -13,7 +13,7 @@ from streamsketch._core.refusals import Fault
 from streamsketch._core.sketch import Sketch
 from streamsketch._core.threads import share_out
 from streamsketch._engine.merging import is_null
-from streamsketch._engine.struct_kernel import StructKernel
+from streamsketch._engine.struct_kernel import StateList, StructKernel
 from streamsketch._readers.columns.column import Column
 from streamsketch._readers.columns.listed_columns import ListedKeys, ListedWeights
 
@@ -35,6 +35,9 @@ MOST_BYTES_A_ROW = 256
 SAFE_MASS = 4e18
 # Starting threads takes about as long as counting this many rows.
 ROWS_WORTH_A_THREAD = 1 << 15
+# Up to this many groups stay in the cache, so their rows need no sorting.
+FEW_GROUPS = 512
+FIRST_ROWS = 8 * FEW_GROUPS
 # A thread reads this many slices at a time, about a millisecond of work, to seldom need the GIL.
 SLICES_A_TURN = 16
 # Stored sketches that are Python objects are copied, so fewer are taken at once than keys are.
@@ -105,16 +108,30 @@ class StructStore(Store):
         self._count(chunk, rows, threads)
 
     def _count_chunks(self, batch: Rows, threads: int) -> None:
-        for rows in batch.chunks(batch.chunk_size):
-            chunk = self._chunk(rows, screens=False)
-            if chunk.scatters and threads == 1:
-                chunk.count_in_order()
-                self._finish(chunk, rows)
+        # A few rows first, to learn whether the groups are few.
+        start, size = 0, min(FIRST_ROWS, batch.chunk_size)
+        while start < batch.length:
+            rows = batch.window(start, size)
+            if self.kernel._scatters and len(self) <= FEW_GROUPS:
+                self._count_unsorted(rows, threads if start else 1)
             else:
+                chunk = self._chunk(rows, screens=False)
                 self._read(chunk, rows, threads)
                 self._count(chunk, rows, threads)
-            del chunk
+                del chunk
             self._check_memory()
+            start, size = start + size, batch.chunk_size
+
+    def _count_unsorted(self, rows: Rows, threads: int) -> None:
+        """Each further thread counts its share in a store of its own, which is then merged."""
+        shares = list(rows.chunks(-(-rows.length // threads)))
+        stores = [self, *(StructStore(self.like) for _ in shares[1:])]
+        chunks = [store._chunk(share, False) for store, share in zip(stores, shares, strict=True)]
+        share_out(lambda number: chunks[number].count_in_order(), range(len(chunks)), threads)
+        for store, chunk, share in zip(stores, chunks, shares, strict=True):
+            store._finish(chunk, share)
+        for store in stores[1:]:
+            self._merge(*store.select())
 
     def _chunk(self, rows: Rows, screens: bool) -> Chunk:
         keys, weights = rows.values, rows.weights
@@ -137,7 +154,7 @@ class StructStore(Store):
     def _finish(self, chunk: Chunk, rows: Rows) -> None:
         self._raise_fault(chunk, rows)
         self._table.mass += chunk.mass
-        if chunk.scatters:
+        if self.kernel._scatters:
             self._table.unmeasured_rows += rows.length
 
     def _raise_fault(self, chunk: Chunk, rows: Rows) -> None:
@@ -178,11 +195,11 @@ class StructStore(Store):
         raise refusals.refusal(self.like, status, None)
 
     def merge(self, by: Column, selection: Selection) -> None:
-        def work() -> None:
-            if stop := merging.merge_states(self._table, by, selection.states, self.limit):
-                self._raise_stop(stop[1])
+        self._table.atomically(partial(self._merge, by, selection.states), True)
 
-        self._table.atomically(work, True)
+    def _merge(self, by: Column, states: StateList) -> None:
+        if stop := merging.merge_states(self._table, by, states, self.limit):
+            self._raise_stop(stop[1])
 
     def merged(self, selection: Selection) -> Sketch:
         whole = StructStore(self.like)

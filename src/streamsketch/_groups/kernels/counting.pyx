@@ -17,7 +17,7 @@ from streamsketch._native.machine cimport allocate, prefetch, release
 from streamsketch._native.status cimport MISSING, NO_MEMORY, OK, OVERFLOW, Status
 from streamsketch._readers.columns.column cimport Column, fetch_row
 
-from .group_table cimport SHARDS, GroupTable, Part, shard_number, state_of, total_of
+from .group_table cimport SHARDS, GroupTable, Part, group_count_of, shard_number, state_of, total_of
 from .names cimport GROUP_SEEDS
 from .shard cimport Entry, Shard, entry_at, find_entry, sort_by_number
 
@@ -26,8 +26,12 @@ import numpy as np
 cdef enum:
     # A slice, before and after sorting, takes 40 bytes a row and should stay in the second cache.
     SLICE_ROWS = 8 * BLOCK
-    # With more groups than this in a shard, the slots and entries of all shards outgrow that cache.
-    CACHED_GROUPS = 128
+    # With more groups than this in a shard, its slots and entries compete for that cache.
+    CACHED_GROUPS = 2048
+    # Of 100 groups, about two share a place in a cache of this size.
+    RECENT_GROUPS = 4096
+    # From this many rows for each group on, sorting them into runs beats scattering them.
+    RUN_WORTH_SORTING = 4
     # Marks a row whose key is missing or whose weight is zero. Its group exists all the same.
     SKIPPED = 1 << 30
 
@@ -51,21 +55,34 @@ cdef struct Fault:
     Py_ssize_t row
 
 
+# A place in a cache of where groups' states are, which a fingerprint's low bits pick.
+cdef struct Recent:
+    uint64_t fingerprint
+    void* state
+
+
 cdef Fault NO_FAULT = Fault(OK, 0)
+
+
+cdef inline void forget(Recent* recent) noexcept nogil:
+    cdef size_t place
+    for place in range(RECENT_GROUPS):
+        # No fingerprint that picks this place.
+        recent[place] = Recent(place + 1, NULL)
 
 
 cdef inline Span span_within(Span span, size_t start, size_t size) noexcept nogil:
     return Span(span.groups + start, span.keys + start, span.rows + start, size)
 
 
-cdef inline bint allocate_span(Span* span, size_t size) noexcept nogil:
-    """Release `span.groups` to free it."""
-    span.groups = <uint64_t*>allocate(size * (2 * sizeof(uint64_t) + sizeof(uint32_t)))
-    span.size = size
-    if span.groups != NULL:
-        span.keys = span.groups + size
-        span.rows = <uint32_t*>(span.keys + size)
-    return span.groups != NULL
+cdef Span span_in(uint64_t[:, ::1] memory, size_t size):
+    """`memory` is from `room_for(size)`."""
+    return Span(&memory[0, 0], &memory[1, 0], <uint32_t*>&memory[2, 0], size)
+
+
+cdef object room_for(size_t size):
+    # NumPy asks for huge pages, which spares a fault for every 200 rows.
+    return np.empty((3, size + 1), np.uint64)
 
 
 cdef void sort_by_shard(Span span, Span target, uint32_t* starts) noexcept nogil:
@@ -88,20 +105,30 @@ cdef void sort_by_shard(Span span, Span target, uint32_t* starts) noexcept nogil
         target.rows[place] = span.rows[i]
 
 
+cdef inline Entry* first_guess(const Shard* shard, uint64_t fingerprint,
+                               uint32_t* number) noexcept nogil:
+    """The entry in the group's first slot, or any entry if that is free. The shard has one."""
+    cdef uint32_t slot = shard.slots[fingerprint & (shard.slot_count - 1)]
+    number[0] = slot - (slot > 0)
+    return entry_at(shard, number[0])
+
+
 cdef void prefetch_groups(const Part* parts, Span span) noexcept nogil:
     """Ask for every slot, then for every entry, so that the misses overlap."""
     cdef const Shard* shard
+    cdef const char* entry
     cdef size_t i
     cdef uint32_t number
     for i in range(span.size):
         shard = &parts[shard_number(span.groups[i])].shard
-        if shard.slot_count:
+        if shard.count:
             prefetch(shard.slots + (span.groups[i] & (shard.slot_count - 1)))
     for i in range(span.size):
         shard = &parts[shard_number(span.groups[i])].shard
-        if shard.slot_count:
-            number = shard.slots[span.groups[i] & (shard.slot_count - 1)]
-            prefetch(entry_at(shard, number - (number > 0)))
+        if shard.count:
+            entry = <const char*>first_guess(shard, span.groups[i], &number)
+            prefetch(entry)
+            prefetch(entry + shard.stride - 1)
 
 
 @cython.final
@@ -120,6 +147,7 @@ cdef class Chunk:
     cdef int64_t[::1] weights
     # The slices after `sort_by_shard`, and each one's `starts`.
     cdef Span hashed
+    cdef object hashed_memory
     cdef uint32_t[:, ::1] starts
     cdef readonly Py_ssize_t slices
     # Threads add to it, so it is a list.
@@ -135,13 +163,6 @@ cdef class Chunk:
         self.slices = (by.length + SLICE_ROWS - 1) // SLICE_ROWS
         self.weights = np.zeros(0 if weights is None else by.length, np.int64)
         self.faults = []
-
-    def __dealloc__(self):
-        release(self.hashed.groups)
-
-    @property
-    def scatters(self):
-        return self.kernel.scatters and not self.kernel.has_total
 
     @property
     def fault(self):
@@ -210,19 +231,18 @@ cdef class Chunk:
     def set_aside_room(self):
         """Call it once, before `read_slices`."""
         self.starts = np.zeros((self.slices, SHARDS + 1), np.uint32)
-        if not allocate_span(&self.hashed, self.by.length):
-            raise MemoryError("no memory is left to sort rows by group")
+        self.hashed_memory = room_for(self.by.length)
+        self.hashed = span_in(self.hashed_memory, self.by.length)
 
     def read_slices(self, Py_ssize_t first, Py_ssize_t last):
         cdef Fault fault = NO_FAULT
-        cdef Span scratch
-        if not allocate_span(&scratch, min(self.by.length, SLICE_ROWS)):
-            raise MemoryError("no memory is left to sort rows by group")
+        cdef size_t size = min(self.by.length, SLICE_ROWS)
+        memory = room_for(size)
+        cdef Span scratch = span_in(memory, size)
         with nogil:
             while first < min(last, self.slices) and fault.status == OK:
                 fault = self.read_slice(first, scratch)
                 first += 1
-        release(scratch.groups)
         self.note(fault)
 
     cdef inline Span shard_span(self, Py_ssize_t number, size_t shard) noexcept nogil:
@@ -252,6 +272,50 @@ cdef class Chunk:
             numbers[i] = <uint32_t>number
         return NO_FAULT
 
+    cdef Fault find_states(self, Span span, void** states) noexcept nogil:
+        """The same, for each row's state, which is saved if it must be."""
+        cdef uint32_t numbers[BLOCK]
+        cdef Part* part
+        cdef Entry* entry
+        cdef size_t i
+        cdef Fault fault = self.number_groups(span, numbers)
+        for i in range(span.size if fault.status == OK else 0):
+            part = &self.table.parts[shard_number(span.groups[i])]
+            entry = entry_at(&part.shard, numbers[i])
+            states[i] = state_of(entry)
+            if self.table.saves and not self.table.save(part, entry):
+                return Fault(NO_MEMORY, span.rows[i] & ~SKIPPED)
+        return fault
+
+    cdef Fault recall_states(self, Span span, void** states, Recent* recent) noexcept nogil:
+        """`find_states` for few groups, most of which were in the blocks before."""
+        cdef uint64_t groups[BLOCK]
+        cdef uint32_t rows[BLOCK]
+        cdef uint32_t places[BLOCK]
+        cdef void* found[BLOCK]
+        cdef Span unknown = Span(&groups[0], NULL, &rows[0], 0)
+        cdef size_t i, group_count = group_count_of(self.table)
+        cdef Recent* known
+        cdef Fault fault
+        for i in range(span.size):
+            known = &recent[span.groups[i] % RECENT_GROUPS]
+            states[i] = known.state
+            if known.fingerprint != span.groups[i]:
+                groups[unknown.size], rows[unknown.size] = span.groups[i], span.rows[i]
+                places[unknown.size] = <uint32_t>i
+                unknown.size += 1
+        fault = self.find_states(unknown, found)
+        if fault.status != OK:
+            return fault
+        if group_count_of(self.table) != group_count:
+            # Adding a group may have moved the others.
+            forget(recent)
+            return self.find_states(span, states)
+        for i in range(unknown.size):
+            states[places[i]] = found[i]
+            recent[groups[i] % RECENT_GROUPS] = Recent(groups[i], found[i])
+        return NO_FAULT
+
     # Counting.
 
     cdef inline Block block_of(self, const uint64_t* keys, const uint32_t* rows, size_t size,
@@ -270,26 +334,21 @@ cdef class Chunk:
         block.fault = NO_MEMORY
         return block
 
-    cdef Fault scatter_block(self, Span span) noexcept nogil:
-        """Count at most BLOCK rows of any groups. The span is used up."""
-        cdef uint32_t numbers[BLOCK]
+    cdef Fault scatter_block(self, Span span, Recent* recent) noexcept nogil:
+        """Count at most BLOCK rows of any groups. The span is used up; `recent` may be NULL."""
         cdef void* states[BLOCK]
         cdef int64_t weights[BLOCK]
-        cdef Part* parts = self.table.parts
-        cdef Part* part
         cdef size_t i, size = span.size
         cdef uint32_t marks = 0
         cdef Py_ssize_t counted
         cdef Block block
-        cdef Fault fault = self.number_groups(span, numbers)
+        cdef Fault fault
+        if recent == NULL:
+            fault = self.find_states(span, states)
+        else:
+            fault = self.recall_states(span, states, recent)
         if fault.status != OK:
             return fault
-        for i in range(size):
-            states[i] = state_of(entry_at(&parts[shard_number(span.groups[i])].shard, numbers[i]))
-        for i in range(size if self.table.saves else 0):
-            part = &parts[shard_number(span.groups[i])]
-            if not self.table.save(part, entry_at(&part.shard, numbers[i])):
-                return Fault(NO_MEMORY, span.rows[i] & ~SKIPPED)
         for i in range(size):
             marks |= span.rows[i]
         if marks & SKIPPED:
@@ -380,7 +439,10 @@ cdef class Chunk:
             span = self.shard_span(number, shard)
             while span.size:
                 block = span_within(span, 0, min(span.size, <size_t>BLOCK))
-                fault = self.scatter_block(block) if counts else self.number_groups(block, numbers)
+                if counts:
+                    fault = self.scatter_block(block, NULL)
+                else:
+                    fault = self.number_groups(block, numbers)
                 if fault.status != OK:
                     return fault
                 span = span_within(span, block.size, span.size - block.size)
@@ -396,24 +458,23 @@ cdef class Chunk:
     def count_shard(self, size_t shard):
         cdef Py_ssize_t number
         cdef size_t size = 0
-        cdef uint32_t* numbers
+        cdef uint32_t[::1] numbers
         cdef Span rows
         cdef Fault fault
         for number in range(self.slices):
             size += self.shard_span(number, shard).size
         if size == 0:
             return
-        if self.scatters:
+        groups = self.table.parts[shard].shard.count
+        if self.kernel._scatters and size < RUN_WORTH_SORTING * groups:
             with nogil:
                 fault = self.visit_shard(shard, True)
         else:
-            numbers = <uint32_t*>allocate(3 * size * sizeof(uint32_t))
-            fault = Fault(NO_MEMORY, 0)
+            memory = room_for(size)
+            rows = span_in(memory, size)
+            numbers = np.empty(3 * size, np.uint32)
             with nogil:
-                if allocate_span(&rows, size) and numbers != NULL:
-                    fault = self.sort_and_count(shard, rows, numbers)
-                release(rows.groups)
-                release(numbers)
+                fault = self.sort_and_count(shard, rows, &numbers[0])
         self.note(fault)
 
     def count_in_order(self):
@@ -424,11 +485,15 @@ cdef class Chunk:
         cdef Span span = Span(&groups[0], &keys[0], &rows[0], 0)
         cdef Fault fault = NO_FAULT
         cdef Py_ssize_t start = 0
+        cdef Recent* recent = <Recent*>allocate(RECENT_GROUPS * sizeof(Recent))
         with nogil:
+            if recent != NULL:
+                forget(recent)
             while start < self.by.length and fault.status == OK:
                 span.size = min(self.by.length - start, BLOCK)
                 fault = self.read_block(start, span)
                 if fault.status == OK:
-                    fault = self.scatter_block(span)
+                    fault = self.scatter_block(span, recent)
                 start += span.size
+        release(recent)
         self.note(fault)

@@ -74,3 +74,10 @@ cdef inline int64_t total_in(GroupTable table, const Entry* entry) noexcept nogi
 
 cdef inline const uint8_t* name_of(GroupTable table, const Entry* entry) noexcept nogil:
     return table.parts[shard_number(entry.fingerprint)].shard.names + entry.name
+
+
+cdef inline size_t group_count_of(GroupTable table) noexcept nogil:
+    cdef size_t place, count = 0
+    for place in range(SHARDS):
+        count += table.parts[place].shard.count
+    return count

@@ -164,10 +164,7 @@ cdef class GroupTable:
             self.saves = False
 
     def __len__(self):
-        cdef size_t place, count = 0
-        for place in range(SHARDS):
-            count += self.parts[place].shard.count
-        return count
+        return group_count_of(self)
 
     def has(self, bytes name not None):
         return entry_named(self, name) != NULL

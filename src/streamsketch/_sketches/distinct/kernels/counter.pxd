@@ -4,6 +4,7 @@
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from streamsketch._native.block cimport BLOCK
 from streamsketch._native.cpu cimport use_avx2
 from streamsketch._native.machine cimport allocate, release
 
@@ -12,6 +13,7 @@ from .marking cimport (
     Planes,
     add_planes,
     level_of,
+    mark,
     mark_block,
     mark_one,
     plane_size,
@@ -22,6 +24,9 @@ from .word_set cimport WordSet, close_set, holds, insert, reserve, skip_held
 cdef enum:
     # As many as make the struct one cache line. Most groups of a `Grouped` then allocate nothing.
     MOST_LISTED = 7
+    # If a block starts with this many new keys, the set makes room for all of it at once. Growing
+    # step by step would take longer than the inserting.
+    ALL_NEW = MOST_LISTED + 1
 
 cdef enum Form:
     LISTED
@@ -162,15 +167,21 @@ cdef inline void fold_into(Planes* planes, const Planes* source) noexcept nogil:
 
 cdef inline void mark_counter(Planes* planes, const Counter* source) noexcept nogil:
     """Set the bits of all its keys. `planes` has `levels_of(source)` levels or more."""
+    cdef uint64_t words[BLOCK]
     cdef Exact exact
-    cdef size_t i
+    cdef size_t i, size, start = 0
     if source.form == MARKED:
         fold_into(planes, &source.keys.planes)
         return
     exact = exact_keys(source)
-    for i in range(exact.word_count):
-        if exact.words[i] != 0:
-            mark_one(planes, exact.words[i])
+    while start < exact.word_count:
+        # Gathering them first spares a branch on each slot, which would go either way at random.
+        size = 0
+        for i in range(start, min(start + BLOCK, exact.word_count)):
+            words[size] = exact.words[i]
+            size += exact.words[i] != 0
+        mark(planes[0], words, 0, size)
+        start += BLOCK
     if exact.has_zero:
         mark_one(planes, 0)
 
@@ -212,10 +223,26 @@ cdef inline bint count_key(Counter* counter, uint64_t fingerprint) noexcept nogi
     return has_key(counter, fingerprint) or count_new_key(counter, fingerprint)
 
 
+cdef inline void shrink(WordSet* words) noexcept nogil:
+    """Give back room that was set aside in vain, if there is memory to do it in."""
+    cdef WordSet smaller
+    cdef size_t slot
+    memset(&smaller, 0, sizeof(WordSet))
+    if 4 * words.size > words.slot_count or not reserve(&smaller, words.size):
+        return
+    for slot in range(words.slot_count):
+        if words.slots[slot] != 0:
+            insert(&smaller, words.slots[slot])
+    if words.has_zero:
+        insert(&smaller, 0)
+    close_set(words)
+    words[0] = smaller
+
+
 cdef inline size_t count_keys(Counter* counter, const uint64_t* fingerprints,
                               size_t size) noexcept nogil:
     """Count at most BLOCK keys. Gives how many: all, unless memory runs out."""
-    cdef size_t i = 0
+    cdef size_t held, i = 0, added = 0, limit = exact_limit(counter.precision)
     while counter.form != MARKED:
         if counter.form == HASHED:
             i = skip_held(&counter.keys.hashed, fingerprints, i, size, use_avx2)
@@ -223,8 +250,14 @@ cdef inline size_t count_keys(Counter* counter, const uint64_t* fingerprints,
             while i < size and has_key(counter, fingerprints[i]):
                 i += 1
         if i == size or not count_new_key(counter, fingerprints[i]):
+            if added >= ALL_NEW and counter.form == HASHED:
+                shrink(&counter.keys.hashed)
             return i
         i += 1
+        added += 1
+        if i == added == ALL_NEW and counter.form == HASHED:
+            held = counter.keys.hashed.size
+            reserve(&counter.keys.hashed, min(held + size - i, limit))
     return i + mark_block(&counter.keys.planes, fingerprints + i, size - i)
 
 

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from streamsketch._engine.struct_kernel cimport StateList, StructKernel
 from streamsketch._native.binary cimport Input, Output, read_unsigned, write_unsigned
-from streamsketch._native.block cimport Block
+from streamsketch._native.block cimport BLOCK, Block
 from streamsketch._native.cpu cimport use_avx2
 from streamsketch._native.machine cimport inlined, prefetch, tuned
 from streamsketch._native.status cimport NO_MEMORY
@@ -26,7 +26,7 @@ from .counter cimport (
     open_counter,
 )
 from .likelihood cimport Count, estimate_count
-from .marking cimport TOP_LEVEL, bit_of, plane_size
+from .marking cimport TOP_LEVEL, bit_of, level_of, plane_size
 from .stored_counter cimport read_counter, write_counter
 from .word_set cimport home_of
 
@@ -39,31 +39,40 @@ cdef enum:
     # Places in `StructKernel.settings`.
     PRECISION = 0
     SEED = 1
-    # A row's counter is fetched twice this many rows ahead, and what that points to this many:
-    # enough rows to cover a miss to memory.
-    AHEAD = 8
-
-
-cdef inline void prefetch_place(const Counter* counter, uint64_t fingerprint) noexcept nogil:
-    cdef size_t place
-    if counter.form == MARKED:
-        # Beyond the last plane a prefetch does no harm.
-        place = bit_of(fingerprint, counter.precision) >> 3
-        prefetch(<void*>(<size_t>counter.keys.planes.words + place))
-    elif counter.form == HASHED:
-        prefetch(counter.keys.hashed.slots + home_of(&counter.keys.hashed, fingerprint))
+    # A counter is fetched this many rows ahead: enough to cover a miss to memory.
+    AHEAD = 16
 
 
 cdef inline inlined count_each(Counter** counters, const Block* block,
                                Py_ssize_t* counted) noexcept nogil:
+    """Find every key's byte first, then set them all, then see to the keys that have none.
+
+    A store whose address is still being worked out holds up the loads behind it, so one loop that
+    did all this would take twice as long.
+    """
+    cdef uint8_t* places[BLOCK]
+    cdef uint8_t masks[BLOCK]
     cdef const uint64_t* fingerprints = block.fingerprints
-    cdef Py_ssize_t i, size = block.size
-    counted[0] = size
+    cdef const Counter* counter
+    cdef Py_ssize_t i, size = block.size, found = 0
+    cdef uint8_t nowhere = 0
+    cdef size_t bit
     for i in range(size):
-        if i + 2 * AHEAD < size:
-            prefetch(counters[i + 2 * AHEAD])
-            prefetch_place(counters[i + AHEAD], fingerprints[i + AHEAD])
-        if not count_key(counters[i], fingerprints[i]):
+        counter = counters[i]
+        places[i], masks[i] = &nowhere, 0
+        if counter.form == MARKED:
+            bit = bit_of(fingerprints[i], counter.precision)
+            if level_of(fingerprints[i]) < counter.keys.planes.levels:
+                places[i] = <uint8_t*>counter.keys.planes.words + (bit >> 3)
+                masks[i] = 1 << (bit & 7)
+                found += 1
+        elif counter.form == HASHED:
+            prefetch(counter.keys.hashed.slots + home_of(&counter.keys.hashed, fingerprints[i]))
+    for i in range(size if found else 0):
+        places[i][0] |= masks[i]
+    counted[0] = size
+    for i in range(size if found < size else 0):
+        if masks[i] == 0 and not count_key(counters[i], fingerprints[i]):
             counted[0] = i
             return
 
@@ -89,7 +98,7 @@ cdef bint fill(Counter* counter, bytes planes, const uint64_t[::1] fingerprints)
 cdef class DistinctCounterKernel(StructKernel):
     def _allocate(self):
         cdef dict settings = self._settings
-        self.scatters = True
+        self._scatters = True
         # Beyond precision 16 the planes leave the cache, and a key takes about 5 ns instead of 1.
         key_cost = 1 if settings["precision"] <= 16 else 5
         self.prepare_struct(sizeof(Counter), settings["seed"], key_cost)
@@ -181,8 +190,8 @@ cdef class DistinctCounterKernel(StructKernel):
         cdef Count count
         with nogil:
             for i in range(states.size):
-                if i + 2 * AHEAD < states.size:
-                    prefetch(states.states[i + 2 * AHEAD])
+                if i + AHEAD < states.size:
+                    prefetch(states.states[i + AHEAD])
                 count = estimate_count(<Counter*>states.states[i], margin)
                 out[0, i], out[1, i], out[2, i] = count.value, count.lower, count.upper
         return table
@@ -192,8 +201,7 @@ cdef class DistinctCounterKernel(StructKernel):
 
 
 class _Holder(DistinctCounterKernel):
-    _HAS_TOTAL = _real = _deletions = False
-    _key_limit = None
+    _HAS_TOTAL = False
 
     def __init__(self, precision):
         self._settings = {"precision": precision, "seed": 0}
