@@ -103,7 +103,7 @@ class StructStore(Store):
 
     def _count_checked(self, chunk: Chunk, rows: Rows, threads: int) -> None:
         if any(column.fallible for column in rows.by):
-            share_out(chunk.add_groups, range(SHARD_COUNT), threads)
+            share_out(partial(chunk.count_shard, counts=False), range(SHARD_COUNT), threads)
             self._raise_fault(chunk, rows)
         self._count(chunk, rows, threads)
 

@@ -13,71 +13,31 @@ from libc.string cimport memset
 from streamsketch._engine.bookkeeping cimport screen
 from streamsketch._engine.struct_kernel cimport StructKernel
 from streamsketch._native.block cimport BLOCK, Block, Weight
-from streamsketch._native.machine cimport allocate, prefetch, release
+from streamsketch._native.machine cimport allocate, release
 from streamsketch._native.status cimport MISSING, NO_MEMORY, OK, OVERFLOW, Status
 from streamsketch._readers.columns.column cimport Column, fetch_row
 
-from .group_table cimport SHARDS, GroupTable, Part, group_count_of, shard_number, state_of, total_of
+from .finding cimport RECENT_GROUPS, Fault, Recent, find_states, forget, number_groups
+from .group_table cimport SHARDS, GroupTable, Part, state_of, total_of
 from .names cimport GROUP_SEEDS
-from .shard cimport Entry, Shard, entry_at, find_entry, sort_by_number
+from .shard cimport Entry, entry_at
+from .spans cimport SKIPPED, Span, deal_into_runs, prefetch_span, sort_by_shard, span_within
 
 import numpy as np
 
 cdef enum:
     # A slice, before and after sorting, takes 40 bytes a row and should stay in the second cache.
     SLICE_ROWS = 8 * BLOCK
-    # With more groups than this in a shard, its slots and entries compete for that cache.
-    CACHED_GROUPS = 2048
-    # Of 100 groups, about two share a place in a cache of this size.
-    RECENT_GROUPS = 4096
     # From this many rows for each group on, sorting them into runs beats scattering them.
     RUN_WORTH_SORTING = 4
-    # Marks a row whose key is missing or whose weight is zero. Its group exists all the same.
-    SKIPPED = 1 << 30
 
 SHARD_COUNT = SHARDS
 
+cdef Fault NO_FAULT = Fault(OK, 0)
+# Stands in for rows that were not kept. Only a lack of memory is then blamed on one.
+cdef uint32_t FIRST_ROWS[BLOCK]
 cdef int64_t ONES[BLOCK]
 ONES[:] = [1 for _ in range(BLOCK)]
-
-
-# Hashed rows.
-cdef struct Span:
-    uint64_t* groups
-    uint64_t* keys
-    # Where each stands in the chunk, plus SKIPPED.
-    uint32_t* rows
-    size_t size
-
-
-cdef struct Fault:
-    Status status
-    Py_ssize_t row
-
-
-# A place in a cache of where groups' states are, which a fingerprint's low bits pick.
-cdef struct Recent:
-    uint64_t fingerprint
-    void* state
-
-
-cdef Fault NO_FAULT = Fault(OK, 0)
-
-
-cdef inline void forget(Recent* recent) noexcept nogil:
-    cdef size_t place
-    for place in range(RECENT_GROUPS):
-        # No fingerprint that picks this place.
-        recent[place] = Recent(place + 1, NULL)
-
-
-cdef inline Span span_within(Span span, size_t start, size_t size) noexcept nogil:
-    return Span(span.groups + start, span.keys + start, span.rows + start, size)
-
-
-cdef Span span_in(uint64_t[:, ::1] memory, size_t size):
-    """`memory` is from `room_for(size)`."""
-    return Span(&memory[0, 0], &memory[1, 0], <uint32_t*>&memory[2, 0], size)
 
 
 cdef object room_for(size_t size):
@@ -85,50 +45,17 @@ cdef object room_for(size_t size):
     return np.empty((3, size + 1), np.uint64)
 
 
-cdef void sort_by_shard(Span span, Span target, uint32_t* starts) noexcept nogil:
-    """Shard s then has places `starts[s]` to `starts[s + 1]` of `target`."""
-    cdef uint32_t places[SHARDS]
-    cdef size_t i, shard, place
-    memset(places, 0, sizeof(places))
-    for i in range(span.size):
-        places[shard_number(span.groups[i])] += 1
-    starts[0] = 0
-    for shard in range(SHARDS):
-        starts[shard + 1] = starts[shard] + places[shard]
-        places[shard] = starts[shard]
-    for i in range(span.size):
-        shard = shard_number(span.groups[i])
-        place = places[shard]
-        places[shard] += 1
-        target.groups[place] = span.groups[i]
-        target.keys[place] = span.keys[i]
-        target.rows[place] = span.rows[i]
+cdef Span span_in(uint64_t[:, ::1] memory, size_t size):
+    """`memory` is from `room_for(size)`."""
+    return Span(&memory[0, 0], &memory[1, 0], <uint32_t*>&memory[2, 0], size)
 
 
-cdef inline Entry* first_guess(const Shard* shard, uint64_t fingerprint,
-                               uint32_t* number) noexcept nogil:
-    """The entry in the group's first slot, or any entry if that is free. The shard has one."""
-    cdef uint32_t slot = shard.slots[fingerprint & (shard.slot_count - 1)]
-    number[0] = slot - (slot > 0)
-    return entry_at(shard, number[0])
-
-
-cdef void prefetch_groups(const Part* parts, Span span) noexcept nogil:
-    """Ask for every slot, then for every entry, so that the misses overlap."""
-    cdef const Shard* shard
-    cdef const char* entry
-    cdef size_t i
-    cdef uint32_t number
-    for i in range(span.size):
-        shard = &parts[shard_number(span.groups[i])].shard
-        if shard.count:
-            prefetch(shard.slots + (span.groups[i] & (shard.slot_count - 1)))
-    for i in range(span.size):
-        shard = &parts[shard_number(span.groups[i])].shard
-        if shard.count:
-            entry = <const char*>first_guess(shard, span.groups[i], &number)
-            prefetch(entry)
-            prefetch(entry + shard.stride - 1)
+cdef Recent* new_cache() except NULL:
+    cdef Recent* recent = <Recent*>allocate(RECENT_GROUPS * sizeof(Recent))
+    if recent == NULL:
+        raise MemoryError
+    forget(recent)
+    return recent
 
 
 @cython.final
@@ -144,6 +71,8 @@ cdef class Chunk:
     cdef Column keys
     cdef Column weight_column
     cdef bint screens
+    # Moving each key's row along with it doubles the time of sorting keys into runs.
+    cdef bint needs_rows
     cdef int64_t[::1] weights
     # The slices after `sort_by_shard`, and each one's `starts`.
     cdef Span hashed
@@ -160,6 +89,11 @@ cdef class Chunk:
         self.table, self.kernel = table, table.kernel
         self.by, self.keys, self.weight_column = by, keys, weights
         self.screens = screens and self.kernel.keeps_keys and keys.fallible
+        self.needs_rows = (
+            weights is not None
+            or (self.kernel.keeps_keys and not keys.all_int64)
+            or table.mass + by.length >= self.kernel.mass_limit
+        )
         self.slices = (by.length + SLICE_ROWS - 1) // SLICE_ROWS
         self.weights = np.zeros(0 if weights is None else by.length, np.int64)
         self.faults = []
@@ -223,6 +157,8 @@ cdef class Chunk:
             fault = self.read_block(first + done, span_within(scratch, done, count))
             if fault.status != OK:
                 return fault
+            # Sorting would otherwise wait for each line that it writes to.
+            prefetch_span(span_within(self.hashed, first + done, count))
             done += count
         sort_by_shard(span_within(scratch, 0, size), span_within(self.hashed, first, size),
                       &self.starts[number, 0])
@@ -249,73 +185,6 @@ cdef class Chunk:
         cdef const uint32_t* starts = &self.starts[number, shard]
         return span_within(self.hashed, number * SLICE_ROWS + starts[0], starts[1] - starts[0])
 
-    # Finding groups.
-
-    cdef Fault number_groups(self, Span span, uint32_t* numbers) noexcept nogil:
-        """Each of at most BLOCK rows' place in its shard. New groups are added."""
-        cdef Part* parts = self.table.parts
-        cdef Part* part
-        cdef Py_ssize_t number
-        cdef Status status = OK
-        cdef size_t i
-        if span.size and parts[shard_number(span.groups[0])].shard.count > CACHED_GROUPS:
-            prefetch_groups(parts, span)
-        for i in range(span.size):
-            part = &parts[shard_number(span.groups[i])]
-            number = find_entry(&part.shard, span.groups[i])
-            if number < 0:
-                number = self.table.add_group(
-                    part, span.groups[i], self.by, span.rows[i] & ~SKIPPED, &status
-                )
-                if number < 0:
-                    return Fault(status, span.rows[i] & ~SKIPPED)
-            numbers[i] = <uint32_t>number
-        return NO_FAULT
-
-    cdef Fault find_states(self, Span span, void** states) noexcept nogil:
-        """The same, for each row's state, which is saved if it must be."""
-        cdef uint32_t numbers[BLOCK]
-        cdef Part* part
-        cdef Entry* entry
-        cdef size_t i
-        cdef Fault fault = self.number_groups(span, numbers)
-        for i in range(span.size if fault.status == OK else 0):
-            part = &self.table.parts[shard_number(span.groups[i])]
-            entry = entry_at(&part.shard, numbers[i])
-            states[i] = state_of(entry)
-            if self.table.saves and not self.table.save(part, entry):
-                return Fault(NO_MEMORY, span.rows[i] & ~SKIPPED)
-        return fault
-
-    cdef Fault recall_states(self, Span span, void** states, Recent* recent) noexcept nogil:
-        """`find_states` for few groups, most of which were in the blocks before."""
-        cdef uint64_t groups[BLOCK]
-        cdef uint32_t rows[BLOCK]
-        cdef uint32_t places[BLOCK]
-        cdef void* found[BLOCK]
-        cdef Span unknown = Span(&groups[0], NULL, &rows[0], 0)
-        cdef size_t i, group_count = group_count_of(self.table)
-        cdef Recent* known
-        cdef Fault fault
-        for i in range(span.size):
-            known = &recent[span.groups[i] % RECENT_GROUPS]
-            states[i] = known.state
-            if known.fingerprint != span.groups[i]:
-                groups[unknown.size], rows[unknown.size] = span.groups[i], span.rows[i]
-                places[unknown.size] = <uint32_t>i
-                unknown.size += 1
-        fault = self.find_states(unknown, found)
-        if fault.status != OK:
-            return fault
-        if group_count_of(self.table) != group_count:
-            # Adding a group may have moved the others.
-            forget(recent)
-            return self.find_states(span, states)
-        for i in range(unknown.size):
-            states[places[i]] = found[i]
-            recent[groups[i] % RECENT_GROUPS] = Recent(groups[i], found[i])
-        return NO_FAULT
-
     # Counting.
 
     cdef inline Block block_of(self, const uint64_t* keys, const uint32_t* rows, size_t size,
@@ -335,18 +204,17 @@ cdef class Chunk:
         return block
 
     cdef Fault scatter_block(self, Span span, Recent* recent) noexcept nogil:
-        """Count at most BLOCK rows of any groups. The span is used up; `recent` may be NULL."""
+        """Count at most BLOCK rows of any groups. The span is used up."""
+        cdef uint32_t numbers[BLOCK]
         cdef void* states[BLOCK]
         cdef int64_t weights[BLOCK]
         cdef size_t i, size = span.size
         cdef uint32_t marks = 0
         cdef Py_ssize_t counted
         cdef Block block
-        cdef Fault fault
-        if recent == NULL:
-            fault = self.find_states(span, states)
-        else:
-            fault = self.recall_states(span, states, recent)
+        cdef Fault fault = number_groups(self.table, self.by, span, recent, numbers)
+        if fault.status == OK:
+            fault = find_states(self.table, span, numbers, states)
         if fault.status != OK:
             return fault
         for i in range(size):
@@ -384,54 +252,71 @@ cdef class Chunk:
         part.held += self.kernel.state_bytes(state_of(entry))
         return NO_FAULT if counted == block.size else Fault(block.fault, rows[counted])
 
-    cdef Fault count_runs(self, Part* part, Span span, const uint32_t* numbers,
-                          const uint32_t* order) noexcept nogil:
-        """Count one shard's rows, taken in this order, a run of one group at a time."""
-        cdef uint64_t keys[BLOCK]
-        cdef uint32_t rows[BLOCK]
-        cdef size_t size, number, i = 0
-        cdef Fault fault = NO_FAULT
-        while i < span.size and fault.status == OK:
-            number, size = numbers[order[i]], 0
-            while i < span.size and numbers[order[i]] == number and size < BLOCK:
-                keys[size], rows[size] = span.keys[order[i]], span.rows[order[i]]
-                size += rows[size] < SKIPPED
-                i += 1
-            if size:
-                fault = self.count_run(part, number, keys, rows, size)
-        return fault
+    cdef Fault count_runs(self, Part* part, Span runs, const uint32_t* ends) noexcept nogil:
+        cdef size_t number, size, start = 0
+        cdef const uint32_t* rows
+        cdef Fault fault
+        for number in range(part.shard.count):
+            while start < ends[number]:
+                size = min(ends[number] - start, <size_t>BLOCK)
+                rows = &FIRST_ROWS[0] if runs.rows == NULL else runs.rows + start
+                fault = self.count_run(part, number, runs.keys + start, rows, size)
+                if fault.status != OK:
+                    return fault
+                start += size
+        return NO_FAULT
 
-    cdef Fault sort_and_count(self, size_t shard, Span rows, uint32_t* numbers) noexcept nogil:
-        """`rows` has room for the shard's rows, and `numbers` for three times as many."""
-        cdef Part* part = &self.table.parts[shard]
-        cdef uint32_t* order = numbers + rows.size
-        cdef size_t i, start, count, size = 0
+    cdef Fault number_shard(self, size_t shard, Recent* recent, uint32_t* numbers) noexcept nogil:
         cdef Py_ssize_t number
         cdef Span span
         cdef Fault fault
         for number in range(self.slices):
             span = self.shard_span(number, shard)
-            for i in range(span.size):
-                rows.keys[size + i], rows.rows[size + i] = span.keys[i], span.rows[i]
-            start = 0
-            while start < span.size:
-                count = min(span.size - start, <size_t>BLOCK)
-                fault = self.number_groups(span_within(span, start, count), numbers + size + start)
-                if fault.status != OK:
-                    return fault
-                start += count
-            size += span.size
-        if part.shard.count <= size:
-            sort_by_number(numbers, size, order + size, part.shard.count, order)
-        else:
-            # With more groups than rows, sorting would cost more than its few runs save.
-            for i in range(size):
-                order[i] = <uint32_t>i
-        return self.count_runs(part, rows, numbers, order)
+            if number + 1 < self.slices:
+                prefetch_span(self.shard_span(number + 1, shard))
+            fault = number_groups(self.table, self.by, span, recent, numbers)
+            if fault.status != OK:
+                return fault
+            numbers += span.size
+        return NO_FAULT
 
-    cdef Fault visit_shard(self, size_t shard, bint counts) noexcept nogil:
-        """Add the groups of a shard's rows, and if it `counts`, scatter the rows too."""
-        cdef uint32_t numbers[BLOCK]
+    cdef void sort_shard(self, size_t shard, const uint32_t* numbers, uint32_t* places,
+                         Span runs) noexcept nogil:
+        """`places` has a zero for each group, and then says where each one's run ends."""
+        cdef const uint32_t* next_numbers = numbers
+        cdef Py_ssize_t number
+        cdef uint32_t start = 0
+        cdef size_t i
+        cdef Span span
+        for number in range(self.slices):
+            span = self.shard_span(number, shard)
+            for i in range(span.size):
+                places[next_numbers[i]] += span.rows[i] < SKIPPED
+            next_numbers += span.size
+        for i in range(self.table.parts[shard].shard.count):
+            start, places[i] = start + places[i], start
+        for number in range(self.slices):
+            span = self.shard_span(number, shard)
+            deal_into_runs(span, numbers, places, runs)
+            numbers += span.size
+
+    cdef Fault count_singly(self, size_t shard, const uint32_t* numbers) noexcept nogil:
+        cdef Part* part = &self.table.parts[shard]
+        cdef Py_ssize_t number
+        cdef size_t i
+        cdef Span span
+        cdef Fault fault
+        for number in range(self.slices):
+            span = self.shard_span(number, shard)
+            for i in range(span.size):
+                if span.rows[i] < SKIPPED:
+                    fault = self.count_run(part, numbers[i], span.keys + i, span.rows + i, 1)
+                    if fault.status != OK:
+                        return fault
+            numbers += span.size
+        return NO_FAULT
+
+    cdef Fault scatter_shard(self, size_t shard, Recent* recent) noexcept nogil:
         cdef Py_ssize_t number
         cdef Span span, block
         cdef Fault fault
@@ -439,43 +324,49 @@ cdef class Chunk:
             span = self.shard_span(number, shard)
             while span.size:
                 block = span_within(span, 0, min(span.size, <size_t>BLOCK))
-                if counts:
-                    fault = self.scatter_block(block, NULL)
-                else:
-                    fault = self.number_groups(block, numbers)
+                fault = self.scatter_block(block, recent)
                 if fault.status != OK:
                     return fault
                 span = span_within(span, block.size, span.size - block.size)
         return NO_FAULT
 
-    def add_groups(self, size_t shard):
-        """Add a shard's new groups, so that counting cannot fail on a name."""
+    cdef Fault visit_shard(self, size_t shard, size_t size, Recent* recent, bint counts) except *:
+        cdef Part* part = &self.table.parts[shard]
+        cdef uint32_t[::1] numbers, ends
+        cdef Span runs
         cdef Fault fault
+        if counts and self.kernel._scatters and size < RUN_WORTH_SORTING * part.shard.count:
+            with nogil:
+                return self.scatter_shard(shard, recent)
+        numbers = np.empty(size, np.uint32)
         with nogil:
-            fault = self.visit_shard(shard, False)
-        self.note(fault)
+            fault = self.number_shard(shard, recent, &numbers[0])
+            if fault.status != OK or not counts:
+                return fault
+            # With more groups than rows, sorting would cost more than its few runs save.
+            if part.shard.count > size:
+                return self.count_singly(shard, &numbers[0])
+        memory, ends = room_for(size), np.zeros(part.shard.count, np.uint32)
+        runs = span_in(memory, size)
+        if not self.needs_rows:
+            runs.rows = NULL
+        with nogil:
+            self.sort_shard(shard, &numbers[0], &ends[0], runs)
+            return self.count_runs(part, runs, &ends[0])
 
-    def count_shard(self, size_t shard):
+    def count_shard(self, size_t shard, bint counts=True):
+        """Count a shard's rows; or only add their groups, so that counting cannot fail on one."""
         cdef Py_ssize_t number
         cdef size_t size = 0
-        cdef uint32_t[::1] numbers
-        cdef Span rows
-        cdef Fault fault
+        cdef Recent* recent
         for number in range(self.slices):
             size += self.shard_span(number, shard).size
-        if size == 0:
-            return
-        groups = self.table.parts[shard].shard.count
-        if self.kernel._scatters and size < RUN_WORTH_SORTING * groups:
-            with nogil:
-                fault = self.visit_shard(shard, True)
-        else:
-            memory = room_for(size)
-            rows = span_in(memory, size)
-            numbers = np.empty(3 * size, np.uint32)
-            with nogil:
-                fault = self.sort_and_count(shard, rows, &numbers[0])
-        self.note(fault)
+        if size:
+            recent = new_cache()
+            try:
+                self.note(self.visit_shard(shard, size, recent, counts))
+            finally:
+                release(recent)
 
     def count_in_order(self):
         """Read and count every row on this thread, for a sketch that `scatters`."""
@@ -485,10 +376,8 @@ cdef class Chunk:
         cdef Span span = Span(&groups[0], &keys[0], &rows[0], 0)
         cdef Fault fault = NO_FAULT
         cdef Py_ssize_t start = 0
-        cdef Recent* recent = <Recent*>allocate(RECENT_GROUPS * sizeof(Recent))
+        cdef Recent* recent = new_cache()
         with nogil:
-            if recent != NULL:
-                forget(recent)
             while start < self.by.length and fault.status == OK:
                 span.size = min(self.by.length - start, BLOCK)
                 fault = self.read_block(start, span)

@@ -20,7 +20,7 @@ from streamsketch._native.status cimport NO_MEMORY, OK, Status
 from streamsketch._native.stored_records cimport decode_record, record_size
 from streamsketch._readers.columns.column cimport Column, fetch_row
 
-from .shard cimport Entry, Shard, add_entry, close_shard, entry_at, find_entry, sort_by_number
+from .shard cimport Entry, Shard, add_entry, close_shard, entry_at, find_entry
 
 import os
 
@@ -211,6 +211,21 @@ def number_rows(Column column not None, Py_ssize_t position):
     finally:
         close_buffer(&name)
         close_shard(&shard)
+
+
+cdef void sort_by_number(const uint32_t* numbers, size_t size, uint32_t* ends,
+                         size_t count, uint32_t* order) noexcept nogil:
+    """A stable counting sort. Places `order[ends[n - 1]:ends[n]]` then hold number n."""
+    cdef size_t i
+    cdef uint32_t start = 0
+    memset(ends, 0, count * sizeof(uint32_t))
+    for i in range(size):
+        ends[numbers[i]] += 1
+    for i in range(count):
+        start, ends[i] = start + ends[i], start
+    for i in range(size):
+        order[ends[numbers[i]]] = <uint32_t>i
+        ends[numbers[i]] += 1
 
 
 def rows_by_number(const uint32_t[::1] numbers not None, size_t count):

@@ -169,18 +169,3 @@ cdef inline void remove_entry(Shard* shard, size_t number) noexcept nogil:
     shard.count -= 1
     if 2 * shard.names_unused > shard.names_size:
         compact(shard)
-
-
-cdef inline void sort_by_number(const uint32_t* numbers, size_t size, uint32_t* ends,
-                                size_t count, uint32_t* order) noexcept nogil:
-    """A stable counting sort. Places `order[ends[n - 1]:ends[n]]` then hold number n."""
-    cdef size_t i
-    cdef uint32_t start = 0
-    memset(ends, 0, count * sizeof(uint32_t))
-    for i in range(size):
-        ends[numbers[i]] += 1
-    for i in range(count):
-        start, ends[i] = start + ends[i], start
-    for i in range(size):
-        order[ends[numbers[i]]] = <uint32_t>i
-        ends[numbers[i]] += 1

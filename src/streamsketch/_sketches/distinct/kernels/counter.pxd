@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from streamsketch._native.block cimport BLOCK
 from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport allocate, release
+from streamsketch._native.machine cimport allocate, prefetch, release
 
 from .marking cimport (
     TOP_LEVEL,
@@ -19,7 +19,7 @@ from .marking cimport (
     plane_size,
     planes_bytes,
 )
-from .word_set cimport WordSet, close_set, holds, insert, reserve, skip_held
+from .word_set cimport WordSet, close_set, holds, insert, place, reserve, skip_held
 
 cdef enum:
     # As many as make the struct one cache line. Most groups of a `Grouped` then allocate nothing.
@@ -102,19 +102,19 @@ cdef inline Exact exact_keys(const Counter* counter) noexcept nogil:
 
 cdef inline bint has_key(const Counter* counter, uint64_t fingerprint) noexcept nogil:
     """For a counter that is still exact."""
-    cdef int place, matches = 0
+    cdef int slot, matches = 0
     if counter.form == HASHED:
         return holds(&counter.keys.hashed, fingerprint)
     # Looking at every place spares a branch that would go either way at random.
-    for place in range(MOST_LISTED):
-        matches |= counter.keys.listed[place] == fingerprint
+    for slot in range(MOST_LISTED):
+        matches |= counter.keys.listed[slot] == fingerprint
     return matches and fingerprint != 0
 
 
 cdef inline bint make_room(Counter* counter, size_t size, bint for_zero) noexcept nogil:
     """Let an exact counter take `size` keys in all. False means no memory, and no change."""
     cdef WordSet hashed
-    cdef int place
+    cdef int slot
     if counter.form == HASHED:
         return reserve(&counter.keys.hashed, size)
     if size <= MOST_LISTED and not for_zero:
@@ -122,8 +122,8 @@ cdef inline bint make_room(Counter* counter, size_t size, bint for_zero) noexcep
     memset(&hashed, 0, sizeof(WordSet))
     if not reserve(&hashed, size):
         return False
-    for place in range(counter.listed_count):
-        insert(&hashed, counter.keys.listed[place])
+    for slot in range(counter.listed_count):
+        insert(&hashed, counter.keys.listed[slot])
     counter.keys.hashed = hashed
     counter.form = HASHED
     return True
@@ -223,6 +223,20 @@ cdef inline bint count_key(Counter* counter, uint64_t fingerprint) noexcept nogi
     return has_key(counter, fingerprint) or count_new_key(counter, fingerprint)
 
 
+cdef inline size_t fill_set(WordSet* words, const uint64_t* values, size_t count) noexcept nogil:
+    """Add values that are mostly new, for which there is room. Gives how many it dealt with."""
+    # A copy stays in registers, as no slot can be part of it.
+    cdef WordSet copy = words[0]
+    cdef size_t i = 0
+    while i < count and values[i] != 0:
+        if not holds(&copy, values[i]):
+            place(&copy, values[i])
+            copy.size += 1
+        i += 1
+    words.size = copy.size
+    return i
+
+
 cdef inline void shrink(WordSet* words) noexcept nogil:
     """Give back room that was set aside in vain, if there is memory to do it in."""
     cdef WordSet smaller
@@ -242,7 +256,11 @@ cdef inline void shrink(WordSet* words) noexcept nogil:
 cdef inline size_t count_keys(Counter* counter, const uint64_t* fingerprints,
                               size_t size) noexcept nogil:
     """Count at most BLOCK keys. Gives how many: all, unless memory runs out."""
-    cdef size_t held, i = 0, added = 0, limit = exact_limit(counter.precision)
+    cdef size_t line, held, i = 0, added = 0, limit = exact_limit(counter.precision)
+    if counter.form == HASHED and 8 * size >= counter.keys.hashed.slot_count:
+        # A long run will touch most lines of a set, which may have left the cache.
+        for line in range(counter.keys.hashed.slot_count // 8):
+            prefetch(counter.keys.hashed.slots + 8 * line)
     while counter.form != MARKED:
         if counter.form == HASHED:
             i = skip_held(&counter.keys.hashed, fingerprints, i, size, use_avx2)
@@ -257,7 +275,8 @@ cdef inline size_t count_keys(Counter* counter, const uint64_t* fingerprints,
         added += 1
         if i == added == ALL_NEW and counter.form == HASHED:
             held = counter.keys.hashed.size
-            reserve(&counter.keys.hashed, min(held + size - i, limit))
+            if reserve(&counter.keys.hashed, min(held + size - i, limit)):
+                i += fill_set(&counter.keys.hashed, fingerprints + i, min(size - i, limit - held))
     return i + mark_block(&counter.keys.planes, fingerprints + i, size - i)
 
 

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from streamsketch._native.cpu cimport use_avx2
-from streamsketch._native.machine cimport count_ones, inlined, leading_zeros, load64, tuned
+from streamsketch._native.machine cimport count_ones, inlined, leading_zeros, load64, store64, tuned
 
 import numpy as np
 
@@ -20,6 +20,7 @@ cdef enum:
     # The decoder guesses a byte from a table of 2^GUESS_BITS equal parts of the interval. With 8
     # parts for each byte, about one guess in 16 needs a correction.
     GUESS_BITS = 11
+    GUESSES = 1 << GUESS_BITS
     # Filling that table takes as long as searching for about this many bytes.
     WORTH_GUESSING = 128
 
@@ -120,93 +121,100 @@ cdef inline void shift_in(Decoder* decoder, int digits) noexcept nogil:
     decoder.position += digits
 
 
-cdef inline void narrow_to(Decoder* decoder, const uint32_t* starts, int byte,
-                           uint64_t step) noexcept nogil:
-    decoder.offset -= step * starts[byte]
-    decoder.width = step * (starts[byte + 1] - starts[byte])
-    if decoder.offset >= decoder.width:
-        # The code is in the sliver that no byte has a share of.
-        decoder.is_inside, decoder.offset = False, 0
-
-
 cdef inline void widen(Decoder* decoder) noexcept nogil:
     """Shift in whole bytes until the width is 2^NARROWEST or more."""
     shift_in(decoder, (leading_zeros(decoder.width) - (64 - WIDEST)) >> 3)
 
 
-cdef inline int corrected(const uint32_t* starts, int byte, uint64_t offset,
-                          uint64_t step) noexcept nogil:
-    """From a guess, the last byte whose share starts at or before `offset`."""
-    while offset < step * starts[byte]:
-        byte -= 1
-    while offset >= step * starts[byte + 1] and byte < 255:
-        byte += 1
+cdef inline int search(const uint32_t* starts, uint64_t offset, uint64_t step) noexcept nogil:
+    """The last byte whose share starts at or before `offset`."""
+    # Some processors take 90 cycles to divide integers, so this is rounded and then corrected.
+    cdef uint32_t point = <uint32_t><int>(<double><int64_t>offset / <double><int64_t>step)
+    cdef int bit, byte = 0
+    while point * step > offset:
+        point -= 1
+    while (point + 1) * step <= offset:
+        point += 1
+    for bit in range(7, -1, -1):
+        byte += <int>(starts[byte + (1 << bit)] <= point) << bit
     return byte
 
 
-cdef inline double ratio(uint64_t part, uint64_t whole) noexcept nogil:
-    # Some processors take 90 cycles to divide 64-bit integers, and this serves only for a guess.
-    return <double><int64_t>part / <double><int64_t>whole
+cdef inline int take_byte(Decoder* decoder, const uint32_t* starts, int guess) noexcept nogil:
+    """Narrow the interval to the byte that the code is in, which is probably `guess`."""
+    cdef uint64_t step = decoder.width >> SHARE_BITS
+    cdef uint64_t offset = decoder.offset - step * starts[guess]
+    decoder.width = step * (starts[guess + 1] - starts[guess])
+    # An offset below the guess's share wraps around to a huge one.
+    if offset >= decoder.width:
+        guess = search(starts, decoder.offset, step)
+        offset = decoder.offset - step * starts[guess]
+        decoder.width = step * (starts[guess + 1] - starts[guess])
+        if offset >= decoder.width:
+            # The code is in the sliver that no byte has a share of.
+            decoder.is_inside, offset = False, 0
+    decoder.offset = offset
+    return guess
+
+
+cdef inline void tabulate_guesses(const uint32_t* starts, uint8_t* guesses) noexcept nogil:
+    """For each of the equal parts of the interval, the byte at its middle."""
+    cdef int byte, part_bits = SHARE_BITS - GUESS_BITS
+    cdef size_t part = 0, end
+    for byte in range(256):
+        end = (starts[byte + 1] + (1 << (part_bits - 1))) >> part_bits
+        # Most bytes have few parts, and what is written past them is written over next.
+        store64(guesses + part, byte * 0x0101010101010101ULL)
+        if end > part + 8:
+            memset(guesses + part, byte, end - part)
+        part = end
+    memset(guesses + part, 255, GUESSES + 8 - part)
 
 
 cdef inline inlined decode_mixed(Decoder* decoder, const uint32_t* starts, uint8_t* plane,
                                  size_t size) noexcept nogil:
     """For a plane in which no byte is usual, so that any branch on it would be mispredicted."""
-    cdef uint8_t guesses[(1 << GUESS_BITS) + 1]
-    cdef uint64_t step
-    cdef size_t i, part = 0, end
+    cdef uint8_t guesses[GUESSES + 8]
+    cdef float parts_in_share[256]
+    cdef float scale
+    cdef size_t i, part = decoder.offset // ((decoder.width >> GUESS_BITS) + 1)
     cdef int byte
+    tabulate_guesses(starts, guesses)
     for byte in range(256):
-        end = (starts[byte + 1] + (1 << (SHARE_BITS - GUESS_BITS - 1))) >> (SHARE_BITS - GUESS_BITS)
-        if end > part:
-            memset(guesses + part, byte, end - part)
-            part = end
-    memset(guesses + part, 255, sizeof(guesses) - part)
-    part = <size_t><int>ratio(decoder.offset, (decoder.width >> GUESS_BITS) + 1)
+        parts_in_share[byte] = <float>GUESSES / <float><int>(starts[byte + 1] - starts[byte])
     for i in range(size):
-        step = decoder.width >> SHARE_BITS
-        plane[i] = byte = corrected(starts, guesses[part], decoder.offset, step)
-        narrow_to(decoder, starts, byte, step)
-        # Widening hardly changes the ratio, so the division need not wait for it.
-        part = <size_t><int>ratio(decoder.offset, (decoder.width >> GUESS_BITS) + 1)
+        # The next part is offset / width, and the width is the step times the byte's share. This
+        # way the division need not wait for the byte, nor the next guess for the widening.
+        scale = <float>1 / <float><int64_t>(decoder.width >> SHARE_BITS)
+        plane[i] = byte = take_byte(decoder, starts, guesses[part])
+        part = <size_t><int64_t>(<float><int64_t>decoder.offset * (scale * parts_in_share[byte]))
         widen(decoder)
 
 
-cdef inline int highest_bit_at(const uint32_t* starts, uint32_t point) noexcept nogil:
-    """The highest set bit of the byte whose share holds `point`."""
-    cdef int bit, reached = 0
+cdef inline int single_bit_at(const uint32_t* starts, const Decoder* decoder) noexcept nogil:
+    """The highest set bit of the byte that the code is in, which is not zero."""
+    cdef uint64_t step = decoder.width >> SHARE_BITS
+    cdef int bit, highest = 0
     for bit in range(1, 8):
-        reached += starts[1 << bit] <= point
-    return reached
+        highest += step * starts[1 << bit] <= decoder.offset
+    return 1 << highest
 
 
 cdef inline inlined decode_plain(Decoder* decoder, const uint32_t* starts, uint8_t* plane,
                                  size_t size) noexcept nogil:
     """For a plane that is nearly empty or nearly full."""
-    cdef uint64_t step
-    cdef uint32_t point
+    cdef uint64_t width, zero_share = starts[1]
+    cdef bint is_nearly_full = starts[256] - starts[255] > zero_share
     cdef size_t i
-    cdef int byte, bit
     for i in range(size):
-        step = decoder.width >> SHARE_BITS
-        if decoder.offset < step * starts[1]:
-            plane[i] = 0
-            decoder.width = step * starts[1]
-            if decoder.width >> NARROWEST == 0:
-                widen(decoder)
-            continue
-        byte = 255
-        if decoder.offset < step * starts[255]:
-            point = <uint32_t><int>ratio(decoder.offset, step)
-            # Most of the rest have one bit set.
-            byte = 1 << highest_bit_at(starts, point)
-            if point >= starts[byte + 1]:
-                byte = 0
-                for bit in range(7, -1, -1):
-                    byte += <int>(starts[byte + (1 << bit)] <= point) << bit
-            byte = corrected(starts, byte, decoder.offset, step)
-        plane[i] = byte
-        narrow_to(decoder, starts, byte, step)
+        width = (decoder.width >> SHARE_BITS) * zero_share
+        if decoder.offset < width:
+            plane[i], decoder.width = 0, width
+        elif is_nearly_full:
+            plane[i] = take_byte(decoder, starts, 255)
+        else:
+            # Most of the other bytes have one bit set.
+            plane[i] = take_byte(decoder, starts, single_bit_at(starts, decoder))
         if decoder.width >> NARROWEST == 0:
             widen(decoder)
 
@@ -221,8 +229,8 @@ cdef inline inlined decode_levels(Decoder* shared, size_t size, const uint32_t* 
     for level in range(levels):
         divide_shares(chances[level], starts)
         usual = max(starts[1], starts[256] - starts[255])
-        # A branch on the usual byte pays once that has half of the interval.
-        if usual < 1 << (SHARE_BITS - 1) and size >= WORTH_GUESSING:
+        # A branch on the usual byte pays once that has about two thirds of the interval.
+        if 3 * usual < 2 << SHARE_BITS and size >= WORTH_GUESSING:
             decode_mixed(&decoder, starts, planes + level * size, size)
         else:
             decode_plain(&decoder, starts, planes + level * size, size)
