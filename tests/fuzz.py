@@ -14,7 +14,9 @@ with atheris.instrument_imports(include=["streamsketch"]):
     import streamsketch as ss
     from tests.catalog import ALL
     from tests.contract.test_storing import busy, exercise
+    from tests.golden.groups import LIKES, built
     from tests.golden.tables import SETTINGS, TABLE
+    from tests.groups.test_storing import exercise_groups
     from tests.support import resealed
 
     IMAGES = [
@@ -24,6 +26,13 @@ with atheris.instrument_imports(include=["streamsketch"]):
     ]
     TABLES = ({}, {"a": [1.5]}, {"b": [[]]}, TABLE)
     IMAGES += [ss.profile(table, **SETTINGS).to_bytes() for table in TABLES]
+    IMAGES += [built(name).to_bytes() for name in LIKES]
+
+GROUPED_HEADER = built("Quantiles").to_bytes()[:8]
+
+
+def check(data):
+    (exercise_groups if data.startswith(GROUPED_HEADER) else exercise)(resealed(data))
 
 
 def main():
@@ -32,9 +41,7 @@ def main():
         for number, image in enumerate(IMAGES):
             Path(corpus, str(number)).write_bytes(image)
         options = ["-timeout=60", "-rss_limit_mb=4096", "-verbosity=0", "-print_final_stats=1"]
-        atheris.Setup(
-            [sys.argv[0], *options, *sys.argv[1:], corpus], lambda data: exercise(resealed(data))
-        )
+        atheris.Setup([sys.argv[0], *options, *sys.argv[1:], corpus], check)
         atheris.Fuzz()
 
 

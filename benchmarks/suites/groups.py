@@ -215,7 +215,11 @@ def clickhouse_merge(days: Any, picks: Any, weeks: Any, is_near: Callable) -> En
     )
     sql = "select g, uniqCombined64Merge(12)(state) as answer from t group by g"
     return Entry(
-        "ClickHouse", lambda: ask, lambda ask: ask(sql), len(weeks), lambda _, t: is_near(t["answer"])
+        "ClickHouse",
+        lambda: ask,
+        lambda ask: ask(sql),
+        len(weeks),
+        lambda _, t: is_near(t["answer"]),
     )
 
 
@@ -240,7 +244,9 @@ def stored_counters(report: Report, rng: np.random.Generator) -> list[Any]:
 
     key_sets = np.split(np.arange(sizes.sum()), np.cumsum(sizes)[:-1])
     entries = [
-        Entry(OURS, lambda: ss.Grouped(ss.DistinctCounter(), "g"), run, count, lambda _, n: is_near(n)),
+        Entry(
+            OURS, lambda: ss.Grouped(ss.DistinctCounter(), "g"), run, count, lambda _, n: is_near(n)
+        ),
         cpc_loop(key_sets, weeks, is_near),
         clickhouse_merge(days, picks, weeks, is_near),
     ]

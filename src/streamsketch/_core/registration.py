@@ -8,7 +8,7 @@ from .catalog import CATALOG
 from .naming import is_ours
 
 # A kernel that keeps its state in a struct does this work in compiled code instead.
-_STATE_METHODS = ("_export", "_import", "_sum_of_states", "_write", "_read")
+_STATE_METHODS = ("_import", "_sum_of_states", "_write", "_read")
 
 
 def _is_abstract(kind: type[Any], name: str) -> bool:
@@ -17,12 +17,8 @@ def _is_abstract(kind: type[Any], name: str) -> bool:
 
 def _lacking(kind: type[Any], base: type[Any]) -> list[str]:
     names = [name for name in dir(kind) if _is_abstract(kind, name)]
-    if not hasattr(kind, "_merge_struct"):
-        names += [
-            name
-            for name in _STATE_METHODS
-            if getattr(kind, name, None) is getattr(base, name, None)
-        ]
+    needed = ["_export"] if hasattr(kind, "_merge_struct") else ["_export", *_STATE_METHODS]
+    names += [name for name in needed if getattr(kind, name, None) is getattr(base, name, None)]
     return names
 
 

@@ -98,8 +98,8 @@ class Sketch(Configured, Generic[State]):
     def _freeze(self) -> None:
         """Refuse every change from now on."""
 
-    # A `StructKernel` needs none of the next four. Otherwise the engine provides `_export`, and
-    # the design the rest.
+    # The engine provides `_export`, and the design the other three, unless the engine is a
+    # `StructKernel`.
 
     def _export(self) -> State:
         """A copy of the state, in a form that depends on the stream alone. Hold the lock."""

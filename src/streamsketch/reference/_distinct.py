@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from streamsketch._sketches.distinct.bitmaps import TOP_LEVEL, Bitmaps, exact_limit, plane_size
+from streamsketch._core.binary import Reader, Writer
+from streamsketch._sketches.distinct.bitmaps import TOP_LEVEL, Bitmaps, plane_size
 from streamsketch._sketches.distinct.bjkst import BJKSTDesign
 from streamsketch._sketches.distinct.distinct_counter import DistinctCounterDesign
 from streamsketch._sketches.distinct.flajolet_martin import FlajoletMartinDesign, Ranks
-from streamsketch._sketches.distinct.kernels.distinct_counter import estimate_bitmaps
+from streamsketch._sketches.distinct.kernels.distinct_counter import (
+    estimate_bitmaps,
+    read_bitmaps,
+    stored_bitmaps,
+)
 from streamsketch._sketches.distinct.level_sample import HASH_BITS, LevelSample
 
 from ._engine import Key, Twin
@@ -81,6 +86,31 @@ class BJKST(Twin[LevelSample], BJKSTDesign):
             self._offer(value)
 
 
+def exact_limit(precision: int) -> int:
+    """How many keys are counted exactly: about as many as fit in the stored bitmaps' bytes."""
+    return 128 if precision < 12 else 1 << precision - 4
+
+
+def union(first: Bitmaps, second: Bitmaps) -> Bitmaps:
+    """Both sets at the lower precision, for an engine to import."""
+    precision = min(first.precision, second.precision)
+    planes, longer = _folded(first, precision), _folded(second, precision)
+    if len(planes) > len(longer):
+        planes, longer = longer, planes
+    if planes:
+        shared = np.frombuffer(planes, np.uint8) | np.frombuffer(longer, np.uint8, len(planes))
+        longer = shared.tobytes() + longer[len(planes) :]
+    return Bitmaps(precision, np.concatenate((first.fingerprints, second.fingerprints)), longer)
+
+
+def _folded(state: Bitmaps, precision: int) -> bytes:
+    if precision == state.precision:
+        return state.planes
+    shape = -1, 1 << state.precision - precision, plane_size(precision)
+    parts = np.frombuffer(state.planes, np.uint8).reshape(shape)
+    return bytes(np.bitwise_or.reduce(parts, axis=1).tobytes())
+
+
 class DistinctCounter(Twin[Bitmaps], DistinctCounterDesign):
     """The twin of `streamsketch.DistinctCounter`."""
 
@@ -118,3 +148,12 @@ class DistinctCounter(Twin[Bitmaps], DistinctCounterDesign):
 
     def _estimate(self, margin: float) -> tuple[float, float, float, bool]:
         return estimate_bitmaps(self._export(), margin)
+
+    def _sum_of_states(self, mine: Bitmaps, theirs: Bitmaps, sign: int) -> Bitmaps:
+        return union(mine, theirs)
+
+    def _write(self, writer: Writer, state: Bitmaps) -> None:
+        writer.raw(stored_bitmaps(state))
+
+    def _read(self, reader: Reader, total: Any) -> Bitmaps:
+        return read_bitmaps(reader, self.precision)

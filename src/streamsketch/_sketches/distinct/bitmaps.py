@@ -1,4 +1,4 @@
-"""The state of a `DistinctCounter`, and the union of two.
+"""The state of a `DistinctCounter`, as a plain value.
 
 The counter is ``2**precision`` Flajolet-Martin bitmaps. They are kept transposed, as one plane of
 bits for each level, so that levels which no key has reached take no memory.
@@ -35,28 +35,3 @@ class Bitmaps(NamedTuple):
 def plane_size(precision: int) -> int:
     """In bytes."""
     return 1 << precision - 3
-
-
-def exact_limit(precision: int) -> int:
-    """How many keys are counted exactly: about as many as fit in the stored bitmaps' bytes."""
-    return 128 if precision < 12 else 1 << precision - 4
-
-
-def union(first: Bitmaps, second: Bitmaps) -> Bitmaps:
-    """Both sets at the lower precision, for an engine to import."""
-    precision = min(first.precision, second.precision)
-    planes, longer = _folded(first, precision), _folded(second, precision)
-    if len(planes) > len(longer):
-        planes, longer = longer, planes
-    if planes:
-        shared = np.frombuffer(planes, np.uint8) | np.frombuffer(longer, np.uint8, len(planes))
-        longer = shared.tobytes() + longer[len(planes) :]
-    return Bitmaps(precision, np.concatenate((first.fingerprints, second.fingerprints)), longer)
-
-
-def _folded(state: Bitmaps, precision: int) -> bytes:
-    if precision == state.precision:
-        return state.planes
-    shape = -1, 1 << state.precision - precision, plane_size(precision)
-    parts = np.frombuffer(state.planes, np.uint8).reshape(shape)
-    return bytes(np.bitwise_or.reduce(parts, axis=1).tobytes())

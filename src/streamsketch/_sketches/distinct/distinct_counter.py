@@ -5,17 +5,15 @@ from __future__ import annotations
 import functools
 import math
 from abc import abstractmethod
-from typing import Any
 
 from streamsketch._core.arguments import DEFAULT_DELTA, accuracy, fraction
-from streamsketch._core.binary import Reader, Writer
 from streamsketch._core.estimate import Estimate, exact
 from streamsketch._core.settings import Size
 from streamsketch._core.tails import modelled_risk, normal_margin
 
 from .base import SetSketch
-from .bitmaps import MAX_PRECISION, MIN_PRECISION, TOP_LEVEL, Bitmaps, plane_size, union
-from .kernels.distinct_counter import DistinctCounterKernel, read_bitmaps, stored_bitmaps
+from .bitmaps import MAX_PRECISION, MIN_PRECISION, TOP_LEVEL, Bitmaps, plane_size
+from .kernels.distinct_counter import DistinctCounterKernel
 
 # The relative standard error of a large count, times the root of the number of bitmaps.
 ERROR = math.sqrt(6 * math.log(2)) / math.pi
@@ -63,21 +61,12 @@ class DistinctCounterDesign(SetSketch[Bitmaps]):
     def _check_compatible(self, other: object, verb: str, ignore: tuple[str, ...] = ()) -> None:
         super()._check_compatible(other, verb, ("precision", *ignore))
 
-    def _sum_of_states(self, mine: Bitmaps, theirs: Bitmaps, sign: int) -> Bitmaps:
-        return union(mine, theirs)
-
-    def _write(self, writer: Writer, state: Bitmaps) -> None:
-        writer.raw(stored_bitmaps(state))
-
-    def _read(self, reader: Reader, total: Any) -> Bitmaps:
-        return read_bitmaps(reader, self.precision)
-
     @abstractmethod
     def _estimate(self, margin: float) -> tuple[float, float, float, bool]:
         """The count, its bounds, and whether it is exact. Hold the lock."""
 
     def count(self, *, confidence: float = 0.95) -> Estimate:
-        """The number of distinct keys: exact for a small set, and otherwise unbiased."""
+        """The number of distinct keys: exact for a small set, and otherwise nearly unbiased."""
         confidence = fraction("confidence", confidence)
         margin = margin_for(confidence)
         with self._lock:
