@@ -70,7 +70,7 @@ def layer_of(module):
 
 def test_the_scan_sees_cimports_and_headers(graph):
     assert "streamsketch._native.block" in graph["streamsketch._engine.kernel"]
-    assert "streamsketch._native.machine" in graph["streamsketch._native.field"]
+    assert "streamsketch._native.machine" in graph["streamsketch._native.lanes"]
     assert "streamsketch._core.envelope" in graph["streamsketch._core.loading"]
 
 

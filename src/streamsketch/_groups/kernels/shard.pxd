@@ -6,8 +6,8 @@
 from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from streamsketch._native.records cimport record_size
 from streamsketch._native.machine cimport allocate_zeros, reallocate, release
-from streamsketch._native.stored_records cimport record_size
 
 cdef enum:
     # With few groups, a table this sparse all but never needs a second probe.
