@@ -98,7 +98,10 @@ class RandomProjection(
         # scikit-learn cannot look for NaN in these two sparse formats, and would warn.
         checkable = not (hasattr(type(X), "tocsr") and X.format in ("dok", "lil"))
         X = self._checked(X, finite=checkable, reset=True)
-        options = {"hadamard": {"rounds": self.rounds}, "sparse": {"nonzeros": self.nonzeros}}
+        options: dict[str, dict[str, _typing.Any]] = {
+            "hadamard": {"rounds": self.rounds},
+            "sparse": {"nonzeros": self.nonzeros},
+        }
         self.projection_ = _METHODS[self.method](
             X.shape[1], self.n_components, seed=self._seed(), **options.get(self.method, {})
         )

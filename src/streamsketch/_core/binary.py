@@ -100,10 +100,6 @@ class Reader:
         return self.data[self._skip(1)]
 
     def unsigned(self, most: int = 2**64 - 1) -> int:
-        position = self.position
-        if position < self.end and (value := self.data[position]) <= 127 and value <= most:
-            self.position = position + 1
-            return value
         value = shift = 0
         while (byte := self.byte()) > 127 and shift < 63:
             value |= (byte & 127) << shift

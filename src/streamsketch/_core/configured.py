@@ -14,16 +14,16 @@ from .naming import is_ours
 from .settings import Setting
 from .suggestions import explaining_arguments
 
-# A setting of one of these types means the same each time. A seed of None does not.
-_PLAIN_TYPES = frozenset({int, float, bool, str})
+# Equal settings of these types mean the same each time. A seed of None does not, nor True beside 1.
+_PLAIN_TYPES = frozenset({int, str})
 
 
-@functools.lru_cache(maxsize=128)
-def _slots_of(kind: type) -> dict[str, MemberDescriptorType]:
+def _slots_of(item: object) -> dict[str, MemberDescriptorType]:
     """The `__slots__` that a user's subclasses have added."""
+    kind = type(item)
     return {
         name: member
-        for base in kind.__mro__
+        for base in (() if is_ours(kind) else kind.__mro__)
         if "__slots__" in vars(base) and not is_ours(base)
         for name, member in vars(base).items()
         if isinstance(member, MemberDescriptorType)
@@ -73,7 +73,8 @@ class Configured:
             raise RuntimeError(f"this {type(self).__name__} is already built; make a new one")
         if not _PLAIN_TYPES.issuperset(map(type, settings.values())):
             return self._check_settings(settings)
-        self._settings, nbytes = _remembered_check(type(self), **settings)
+        kind: type = type(self)
+        self._settings, nbytes = _remembered_check(kind, *settings.items())
         return nbytes
 
     def _check_settings(self, settings: dict[str, Any]) -> int:
@@ -93,13 +94,13 @@ class Configured:
             for name, item in list(vars(self).items())
             if name != "_settings" and not self._is_our_attribute(name)
         }
-        for name, slot in _slots_of(type(self)).items():
+        for name, slot in _slots_of(self).items():
             with contextlib.suppress(AttributeError):
                 found[name] = slot.__get__(self)
         return found
 
     def _set_user_attributes(self, attributes: dict[str, Any]) -> None:
-        slots = _slots_of(type(self))
+        slots = _slots_of(self)
         for name, item in attributes.items():
             if name in slots:
                 slots[name].__set__(self, item)
@@ -112,11 +113,11 @@ class Configured:
 
 
 # Checking takes longer than building a small sketch, and programs that build many use a few sizes.
-@functools.lru_cache(maxsize=128, typed=True)
-def _remembered_check(kind: type[Configured], **settings: Any) -> tuple[dict[str, Any], int]:
+@functools.lru_cache(maxsize=128)
+def _remembered_check(kind: Any, *settings: tuple[str, Any]) -> tuple[dict[str, Any], int]:
     """The checked settings, which all who ask then share and never change, and their footprint."""
     bare = kind.__new__(kind)
-    nbytes = bare._check_settings(settings)
+    nbytes = bare._check_settings(dict(settings))
     return bare._settings, nbytes
 
 

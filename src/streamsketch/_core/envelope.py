@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 HASH_SCHEME = 1
 
 _HEADER = struct.Struct("<4sHBB")
+HEADER_BYTES = _HEADER.size
 _CHECKSUM = struct.Struct("<I")
 # The CRC-32 of any bytes followed by their own.
 _SOUND_REMAINDER = 0x2144DF1C

@@ -28,6 +28,11 @@ ALWAYS_ALLOWED_NBYTES = 2**29
 EXPANSION = 64
 
 
+# By header, an empty sketch like the last one loaded, where its class can load others like it in
+# compiled code. Programs load many of one size, and reading the settings takes most of the time.
+_models: dict[bytes, Any] = {}
+
+
 @functools.cache
 def _class_of(family: int) -> Any:
     return catalog.find(catalog.FAMILIES[family])
@@ -55,15 +60,21 @@ def from_bytes(data: bytes | bytearray | memoryview, *, max_nbytes: int | None =
             raise TypeError(
                 f"from_bytes needs bytes, not {type(data).__name__}; for a file use load"
             ) from None
+    header = data[: envelope.HEADER_BYTES]
     if max_nbytes is None:
+        sketch: Loaded | None = _models[header]._load_alike(data) if header in _models else None
+        if sketch is not None:
+            return sketch
         limit = max(ALWAYS_ALLOWED_NBYTES, EXPANSION * len(data))
     else:
         limit = whole("max_nbytes", max_nbytes, 0)
     family, reader = envelope.unseal(data)
     kind = _class_of(family)
-    sketch: Loaded = kind.__new__(kind)
-    sketch._load(reader, limit)
-    return sketch
+    loaded: Loaded = kind.__new__(kind)
+    loaded._load(reader, limit)
+    if hasattr(kind, "_load_alike") and loaded._footprint() <= ALWAYS_ALLOWED_NBYTES:
+        _models[header] = loaded._blank()
+    return loaded
 
 
 @exported

@@ -309,6 +309,17 @@ cdef class StructKernel(Kernel):
         self.write_state(self.state, &out)
         return finish_output(&out)
 
+    def _load_alike(self, bytes stored not None):
+        """A new sketch, if these are sound bytes of one that could merge with this; else None."""
+        cdef StructKernel sketch = type(self).__new__(type(self))
+        cdef Input data
+        sketch._settings = self._settings
+        sketch._allocate()
+        open_input(&data, stored, len(stored))
+        sketch.mass = sketch.total.whole = sketch.read_stored(sketch.state, &data)
+        sketch.follow_state()
+        return sketch if is_sound(&data) else None
+
     def _load_state(self, reader):
         cdef Input data
         self._allocate()

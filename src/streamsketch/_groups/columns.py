@@ -25,7 +25,7 @@ def plain(value: Any) -> Any:
 
 def field_values(field: Field) -> list[Any]:
     """Each group's value, as Python has it."""
-    return _taken(_plain_list(field.values.values(0, field.values.length)), field.places)
+    return list(_taken(_plain_list(field.values.values(0, field.values.length)), field.places))
 
 
 def field_column(field: Field) -> Any:

@@ -359,7 +359,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
     @property
     def nbytes(self) -> int:
         """The memory that the groups and their sketches hold now."""
-        return self._locked(lambda store: store.nbytes())
+        return int(self._locked(lambda store: store.nbytes()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Grouped):
@@ -371,7 +371,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
         return self.to_bytes() == other.to_bytes()
 
     def _sketches(self) -> dict[bytes, Sketch]:
-        return self._locked(lambda store: store.copy().sketches)
+        return dict(self._locked(lambda store: store.copy().sketches))
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -430,6 +430,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
             self._load(reader, MAX_NBYTES, like)
         else:
             self._open(like, by)
+            assert isinstance(self._store, ObjectStore)
             self._store.adopt(groups)
         vars(self).update(attributes)
 

@@ -68,7 +68,7 @@ def _argsort(numbers: Rows) -> Rows:
     row_bits = len(numbers).bit_length()
     if not len(numbers) or int(numbers.max()) - int(numbers.min()) >= 1 << (63 - row_bits):
         return np.argsort(numbers)
-    packed = (numbers - numbers.min()) << row_bits | np.arange(len(numbers))
+    packed: Rows = (numbers - numbers.min()) << row_bits | np.arange(len(numbers))
     packed.sort()
     return packed & ((1 << row_bits) - 1)
 

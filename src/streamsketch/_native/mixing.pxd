@@ -12,6 +12,8 @@ cdef struct Seeds:
     uint64_t first
     uint64_t second
     uint64_t salt
+    # Scramble in 512-bit vectors where there are any. No result depends on it; see scrambling.h.
+    bint wide_vectors
 
 
 cdef inline uint64_t keyed_mix(uint64_t x, uint64_t key) noexcept nogil:
@@ -56,6 +58,7 @@ cdef inline void expand_seed(Seeds* seeds, uint64_t seed) noexcept nogil:
     seeds.first = next_word(&state)
     seeds.second = next_word(&state)
     seeds.salt = next_word(&state) | 1
+    seeds.wide_vectors = False
 
 
 cdef inline uint64_t scramble(const Seeds* seeds, uint64_t x) noexcept nogil:

@@ -11,7 +11,12 @@ from .mixing cimport Seeds, scramble
 cdef extern from "scrambling.h" nogil:
     const size_t AHEAD "SS_SCRAMBLE_AHEAD"
     ptrdiff_t scramble_avx512 "ss_scramble_avx512"(
-        uint64_t offset, uint64_t key, const uint8_t* words, ptrdiff_t count, uint64_t* out
+        uint64_t offset,
+        uint64_t key,
+        const uint8_t* words,
+        ptrdiff_t count,
+        uint64_t* out,
+        bint wide,
     )
 
 
@@ -44,7 +49,9 @@ cdef void scramble_words(const Seeds* seeds, const void* words, Py_ssize_t count
                          uint64_t* out) noexcept nogil:
     cdef Py_ssize_t i, done
     if use_avx512:
-        done = scramble_avx512(seeds.offset, seeds.inner, <const uint8_t*>words, count, out)
+        done = scramble_avx512(
+            seeds.offset, seeds.inner, <const uint8_t*>words, count, out, seeds.wide_vectors
+        )
         for i in range(done, count):
             out[i] = scramble(seeds, load64(<const uint8_t*>words + 8 * i))
     elif use_avx2:

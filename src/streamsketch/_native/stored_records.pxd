@@ -9,6 +9,5 @@ from .binary cimport Input
 # problem of `data`. A sampled `item` may be or hold a missing value. Rare types take the GIL.
 cdef const uint8_t* read_record(Input* data, size_t* size, bint item) noexcept nogil
 
-# These two are for valid records.
-cdef size_t record_size(const uint8_t* record) noexcept nogil
+# For a valid record.
 cdef object decode_record(const uint8_t* record, size_t size)

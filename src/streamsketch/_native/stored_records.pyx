@@ -38,6 +38,7 @@ from .records cimport (
     TUPLE,
     UUID,
     read_header,
+    record_size,
 )
 
 import datetime
@@ -217,21 +218,6 @@ cdef const uint8_t* read_record(Input* data, size_t* size, bint item) noexcept n
     check_next(data, item, 0, &items_left)
     size[0] = data.next - record
     return record if is_sound(data) else NULL
-
-
-cdef size_t record_size(const uint8_t* record) noexcept nogil:
-    cdef const uint8_t* position = record
-    cdef const uint8_t* payload
-    cdef size_t size, unread = 1
-    while unread:
-        unread -= 1
-        payload = read_header(position, &size)
-        if position[0] == TUPLE:
-            unread += size
-            position = payload
-        else:
-            position = payload + size
-    return position - record
 
 
 cdef object decode_datetime(int64_t seconds, uint64_t attoseconds):

@@ -103,6 +103,8 @@ cdef class GroupTable:
     def __cinit__(self, StructKernel kernel not None):
         cdef size_t place, state_words = (kernel.state_size + 7) // 8
         kernel.ready_lock()
+        # Scrambling is a small part of the work on groups.
+        kernel.seeds.wide_vectors = False
         self.kernel = kernel
         for place in range(SHARDS):
             self.parts[place].shard.stride = sizeof(Entry) + 8 * (state_words + kernel.has_total)

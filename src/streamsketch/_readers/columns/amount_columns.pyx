@@ -25,7 +25,7 @@ cdef object DATETIME_TYPE = datetime.datetime
 
 cdef int measure_date(object value, double* out) except -1:
     """By way of its record, which is written without running Python code."""
-    cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
+    cdef Seeds seeds = Seeds(0, 0, 0, 0, 0, False)
     cdef uint64_t fingerprint
     cdef Staged staged
     cdef Buffer record

@@ -13,7 +13,7 @@ from .objects cimport Staged, stage_any
 
 
 cdef size_t most_for_objects(keys) except? 0:
-    cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
+    cdef Seeds seeds = Seeds(0, 0, 0, 0, 0, False)
     cdef uint64_t fingerprint
     cdef size_t most = 0
     cdef Staged staged

@@ -44,7 +44,7 @@ cdef class ListedKeys(ListedItems):
         open_buffer(&self.records)
 
     def __init__(self, keys, Py_ssize_t position=0):
-        cdef Seeds seeds = Seeds(0, 0, 0, 0, 0)
+        cdef Seeds seeds = Seeds(0, 0, 0, 0, 0, False)
         cdef uint64_t fingerprint
         cdef Staged staged
         cdef Py_ssize_t i = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from streamsketch._core.naming import exported
@@ -39,7 +40,7 @@ class HadamardDesign(Projection):
 
     @property
     def _largest_gain(self) -> float:
-        return super()._largest_gain * self._order**0.5
+        return super()._largest_gain * math.sqrt(self._order)
 
     @property
     def _costs(self) -> Costs:

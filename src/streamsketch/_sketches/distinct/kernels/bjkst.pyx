@@ -94,6 +94,7 @@ cdef class BJKSTKernel(Kernel):
         self.sampler.capacity = self.capacity
         is_cached = self.sampler.capacity <= CACHED_CAPACITY
         self.prepare(self.seed, CACHED_COST if is_cached else UNCACHED_COST)
+        self.seeds.wide_vectors = True
 
     cdef Py_ssize_t absorb(self, Block* block) noexcept nogil:
         cdef uint64_t likely[BLOCK]

@@ -102,6 +102,7 @@ cdef class DistinctCounterKernel(StructKernel):
         # Beyond precision 16 the planes leave the cache, and a key takes about 5 ns instead of 1.
         key_cost = 1 if settings["precision"] <= 16 else 5
         self.prepare_struct(sizeof(Counter), settings["seed"], key_cost)
+        self.seeds.wide_vectors = True
 
     cdef void open_state(self, void* state) noexcept nogil:
         open_counter(<Counter*>state, self.settings[PRECISION])
