@@ -1,4 +1,5 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
@@ -14,3 +15,6 @@ settings.load_profile("seeded")
 
 # A profile's table wraps to the terminal, and the manual shows it at this width.
 os.environ["COLUMNS"] = "100"
+
+# A shell ignores Ctrl-C in a background job, and the tests that interrupt endless work would hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)

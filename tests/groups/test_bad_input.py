@@ -8,7 +8,7 @@ import pytest
 import streamsketch as ss
 from streamsketch._core import envelope, records
 from streamsketch._core.binary import unsigned_bytes
-from streamsketch._groups import chunks, store
+from streamsketch._groups import chunks, store, struct_store
 from tests.groups.oracle import grouped, likes, log, rows_of
 from tests.support import INT64_MAX, resealed
 
@@ -230,3 +230,23 @@ def test_stored_groups_are_as_specified_and_checked(make):
     many = sealed(["g"], blank, [(group, one) for group in range(3000)])
     with pytest.raises(ss.CorruptSketchError, match="max_nbytes"):
         ss.from_bytes(many, max_nbytes=100_000)
+
+
+def test_ctrl_c_between_shards_leaves_a_small_batch_whole(monkeypatch):
+    def interrupted(work, numbers, threads):
+        work(numbers[0])
+        if len(numbers) > 1:
+            raise KeyboardInterrupt
+
+    first, second = log(3000, groups=200), log(300, groups=400, seed=1)
+    groups, both = grouped(ss.SpaceSaving, first), grouped(ss.SpaceSaving, [first, second])
+    monkeypatch.setattr(struct_store, "share_out", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        groups.update(second, "k")
+    assert groups == both
+
+
+@likes
+def test_the_first_bad_row_is_the_one_reported(make):
+    with pytest.raises(TypeError, match="position 1: "):
+        grouped(make, {"g": [1, 2, 1, 2], "k": [1, [2], [3], 1]})

@@ -131,3 +131,12 @@ def test_threads_can_share_one():
     for thread in threads:
         thread.join()
     assert a == b == grouped(ss.DistinctCounter, table)
+
+
+def test_merged_reads_groups_from_a_column_or_the_rows_of_a_table():
+    pd, pa = map(pytest.importorskip, ["pandas", "pyarrow"])
+    groups = grouped(ss.DistinctCounter, log(300), ["g", "h"])
+    assert groups.merged(pd.DataFrame({"g": [-3], "h": [1]})) == groups[-3, 1]
+    assert groups.regroup("h").merged(pa.array([2])) == groups.regroup("h")[2]
+    with pytest.raises(TypeError, match="list"):
+        groups.merged({"g": [-3], "h": [1]})

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import pickle
 import uuid
 
 import numpy as np
@@ -191,3 +192,19 @@ def test_a_change_to_a_groups_sketch_is_never_lost_in_silence(case, module):
     for own in (sketch.copy(), sketch + other, groups.merged()):
         own.add(2)
         assert own != sketch == groups[0]
+
+
+@pytest.mark.parametrize("values", [[False, True, None], [1.0, 2.0], [decimal.Decimal("1.25")]])
+def test_a_by_column_keeps_its_type_of_number(values):
+    pa = pytest.importorskip("pyarrow")
+    table = pa.table({"g": values, "h": values, "k": range(len(values))})
+    groups = grouped(ss.DistinctCounter, table, ["g", "h"])
+    for same in (pickle.loads(pickle.dumps(groups)), groups.regroup("g"), groups + groups):
+        assert pa.table(same.count())["g"] == table["g"]
+    groups.add((0.5, "text"), 1)
+    assert 0.5 in groups.regroup("g").count()["g"]
+
+
+def test_a_sample_has_real_nulls():
+    table = {"g": np.zeros(2), "k": np.array([1.5, np.nan])}
+    assert set(grouped(ss.Reservoir, table).sample()["item"]) == {1.5, None}

@@ -106,7 +106,8 @@ def unreadable_key(fault: int, position: int | None = None) -> Exception:
         error = times.out_of_range()
     elif fault == Fault.NOT_AN_AMOUNT:
         error = TypeError(
-            "a value must be a number, a date, a datetime or a duration; convert it first"
+            "a value must be a number, a date, a datetime or a duration, not text or a row; "
+            "convert the column, or pass just one"
         )
     else:
         error = ValueError("the column is malformed, or was changed while it was being read")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from streamsketch._core import records
 from streamsketch._core.arguments import show
 from streamsketch._core.sketch import Sketch
+from streamsketch._readers import roles
+from streamsketch._readers.sources import is_container, open_source
 
 from .store import blank_of
 
@@ -45,6 +47,16 @@ def checked_names(names: Any, role: str) -> tuple[Hashable, ...]:
     if role == "by" and len(set(listed)) < len(listed):
         raise ValueError(f"by names a column twice: {show(list(listed))}")
     return listed
+
+
+def listed_groups(groups: Any) -> list[Any]:
+    """The items of an iterable or a column, or the rows of a table."""
+    if not is_container(groups):
+        raise TypeError(f"merged takes many groups, not {show(groups)}; put it in a list")
+    if isinstance(groups, Mapping):
+        raise TypeError("merged takes the groups themselves; pass a list, keys() or a dataframe")
+    with open_source(groups, roles.KEYS, "a list that holds it") as source:
+        return list(source)
 
 
 def refuse_clash(by: tuple[Hashable, ...], columns: tuple[str, ...], method: str) -> None:

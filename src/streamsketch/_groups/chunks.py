@@ -48,10 +48,13 @@ class Rows(NamedTuple):
 
     def groups(self) -> Column:
         """Each row's group, with `NULL` for what is missing, readable without the GIL."""
-        columns = [
-            ListedKeys(objects_in(column), self.position) if column.holds_objects else column
-            for column in self.by
-        ]
+        try:
+            columns = [
+                ListedKeys(objects_in(column), self.position) if column.holds_objects else column
+                for column in self.by
+            ]
+        except TypeError as error:
+            raise TypeError(f"in a by column, {error}") from None
         return as_one(columns).keeping_missing()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -14,6 +15,11 @@ from .ordering import Field, Rows
 
 # pandas makes floats of a list of integers that has a None, which is exact only up to this.
 _EXACT_AS_FLOAT = 2**53
+_NUMBER_TYPES: list[tuple[type, Any]] = [
+    (bool, bool | np.bool_),
+    (float, float | np.floating),
+    (Decimal, Decimal),
+]
 
 
 def plain(value: Any) -> Any:
@@ -28,11 +34,35 @@ def field_values(field: Field) -> list[Any]:
     return list(_taken(_plain_list(field.values.values(0, field.values.length)), field.places))
 
 
-def field_column(field: Field) -> Any:
+def number_type(values: Iterable[Any]) -> type | None:
+    """Bool, float or Decimal, if the first value that is present is one.
+
+    Groups are keys, and so 1.0 and True are kept as 1. This is how their column gets its type back.
+    """
+    for value in values:
+        if not (value is NULL or records.is_missing(value)):
+            return next((kind for kind, alike in _NUMBER_TYPES if isinstance(value, alike)), None)
+    return None
+
+
+def field_column(field: Field, kind: type | None) -> Any:
+    """`kind` is the `number_type` of the column that the groups came from."""
     values = field.values
-    if (values.tags() == records.INTEGER).all() and (words := values.words(1)) is not None:
+    is_integers = values.length > 0 and (values.tags() == records.INTEGER).all()
+    if kind is None and is_integers and (words := values.words(1)) is not None:
         return words[field.places, 0]
-    return _taken(as_column(values.values(0, values.length)), field.places)
+    plain_values = _plain_list(values.values(0, values.length))
+    converted = None if kind is None else _converted(plain_values, kind)
+    return _taken(as_column(plain_values) if converted is None else converted, field.places)
+
+
+def _converted(values: list[Any], kind: type) -> list[Any] | None:
+    """None unless every value keeps its worth."""
+    try:
+        converted = [None if value is None else kind(value) for value in values]
+    except (TypeError, ValueError, ArithmeticError):
+        return None
+    return converted if converted == values else None
 
 
 def _taken(column: Any, rows: Rows) -> Any:

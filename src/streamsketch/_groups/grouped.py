@@ -23,9 +23,9 @@ from streamsketch._readers.names import place_of
 from streamsketch._readers.tables import open_table
 
 from . import questions, stored_form
-from .checks import checked_like, checked_names, refuse_clash
-from .chunks import Rows, as_one
-from .columns import field_column, field_values
+from .checks import checked_like, checked_names, listed_groups, refuse_clash
+from .chunks import Rows, as_one, objects_in
+from .columns import field_column, field_values, number_type
 from .limit import MemoryLimitError, memory_limit
 from .object_store import ObjectStore
 from .ordering import Field, sort_groups
@@ -35,6 +35,9 @@ from .struct_store import StructStore, keeps_a_struct
 Like = TypeVar("Like", bound=Sketch)
 Result = TypeVar("Result")
 Columns = dict[Any, Any]
+
+# A column's type is judged by this many rows, enough that all are seldom missing.
+TYPE_ROWS = 16
 
 
 @exported
@@ -75,6 +78,8 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
         if "_by" in vars(self):
             raise RuntimeError("this Grouped is already built; make a new one")
         self._by = by
+        # By name, for the columns that had a `number_type`.
+        self._types: dict[Hashable, type] = {}
         self._store = _store_for(like)
         self._lock = Lock()
         self._is_busy = False
@@ -87,11 +92,12 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
         """With no groups. `like` must be empty, and is not copied."""
         blank = type(self).__new__(type(self))
         blank._open(self._like if like is None else like, self._by if by is None else by)
+        blank._types = dict(self._types)
         vars(blank).update(self._user_attributes())
         return blank
 
     def _user_attributes(self) -> dict[str, Any]:
-        ours = ("_by", "_store", "_lock", "_is_busy")
+        ours = ("_by", "_types", "_store", "_lock", "_is_busy")
         return {name: item for name, item in list(vars(self).items()) if name not in ours}
 
     def _locked(self, work: Callable[..., Result], *arguments: Any) -> Result:
@@ -133,6 +139,12 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
         """Count one row: a key, `weight` times, in a group. An error changes nothing."""
         name = self._name_of(group)
         self._locked(lambda store: store.add(name, key, weight))
+        self._note_types([[value] for value in group] if len(self._by) > 1 else [[group]])
+
+    def _note_types(self, columns: list[list[Any]]) -> None:
+        for name, values in zip(self._by, columns, strict=True):
+            if kind := number_type(values):
+                self._types[name] = kind
 
     def update(
         self,
@@ -188,6 +200,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
                 rows = Rows(columns[:width], as_one(columns[width:]), weights, position)
                 position += rows.length
                 yield rows
+                self._note_types(list(map(objects_in, rows.window(0, TYPE_ROWS).by)))
                 # Let go of a batch before the next is made.
                 del batch, columns, weights, rows
 
@@ -242,7 +255,10 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
             return fields, getattr(questions, question)(store, groups, *arguments)
 
         fields, (repeats, own_columns) = self._locked(work)
-        by = [field_column(Field(values, np.repeat(places, repeats))) for values, places in fields]
+        by = [
+            field_column(Field(values, np.repeat(places, repeats)), self._types.get(name))
+            for name, (values, places) in zip(self._by, fields, strict=True)
+        ]
         return dict(zip(self._by + own_names, by + own_columns, strict=True))
 
     def count(self, *, confidence: float = 0.95) -> Columns:
@@ -284,9 +300,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
 
     def merged(self, groups: Iterable[Any] | None = None) -> Like:
         """One new sketch of these groups, or of all. A group that is absent counts as empty."""
-        if isinstance(groups, str | bytes) or not isinstance(groups, Iterable | None):
-            raise TypeError(f"merged takes many groups, not {show(groups)}; put it in a list")
-        names = None if groups is None else list(set(map(self._name_of, groups)))
+        names = None if groups is None else list(set(map(self._name_of, listed_groups(groups))))
         sketch: Any = self._locked(lambda store: store.merged(self._sorted(store, names)[0]))
         whole: Like = sketch
         return whole
@@ -320,6 +334,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
             # In one order for all threads, so that a += b beside b += a cannot deadlock.
             first, second = sorted((self, other), key=id)
             first._locked(lambda _: second._locked(lambda _: self._store.merge_all(other._store)))
+        self._types.update(other._types)
         return self
 
     def _stored_rows(self, store: Store) -> Rows:
@@ -419,10 +434,10 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
     def __getstate__(self) -> tuple[Any, ...]:
         # Pickled one by one, sketches keep their subclass and a reservoir's items of any type.
         groups = self._sketches() if isinstance(self._store, ObjectStore) else self.to_bytes()
-        return self._like, self._by, groups, self._user_attributes()
+        return self._like, self._by, groups, self._types, self._user_attributes()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        like, by, groups, attributes = state
+        like, by, groups, types, attributes = state
         if isinstance(groups, bytes):
             family, reader = envelope.unseal(groups)
             require(family == stored_form.FAMILY, "it is not a Grouped")
@@ -432,6 +447,7 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
             self._open(like, by)
             assert isinstance(self._store, ObjectStore)
             self._store.adopt(groups)
+        self._types = dict(types)
         vars(self).update(attributes)
 
 

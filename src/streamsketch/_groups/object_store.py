@@ -212,14 +212,14 @@ def _count_chunk(change: Change, chunk: Rows, threads: int) -> None:
     weights = None if chunk.weights is None else _readable(chunk.weights)
 
     sketches: dict[int, Sketch] = {}
+    errors: dict[int, Exception] = {}
 
     def count(number: int) -> None:
         rows = runs[number]
         try:
             sketches[number].update(_taken(keys, rows), _taken(weights, rows))
         except (TypeError, ValueError, OverflowError) as error:
-            _renumber(error, rows, chunk.position)
-            raise
+            errors[_renumber(error, rows, chunk.position)] = error
 
     for first in range(0, len(names), GROUPS_BETWEEN_CHECKS):
         some = range(first, min(first + GROUPS_BETWEEN_CHECKS, len(names)))
@@ -227,6 +227,8 @@ def _count_chunk(change: Change, chunk: Rows, threads: int) -> None:
         share_out(count, some, threads)
         for number in some:
             change.measure(names[number])
+    if errors:
+        raise errors[min(errors)]
 
 
 def _readable(column: Column) -> Column | list[object]:
@@ -239,8 +241,12 @@ def _taken(column: Column | list[object] | None, rows: NDArray[np.uint32]) -> An
     return None if column is None else TakenColumn(column, rows)
 
 
-def _renumber(error: Exception, rows: NDArray[np.uint32], position: int) -> None:
-    """Turn a position within a group into one within the table."""
-    if len(error.args) == 1 and (found := re.match(r"at position (\d+): ", str(error.args[0]))):
-        error.args = (error.args[0][found.end() :],)
-        refusals.add_position(error, position + int(rows[int(found[1])]))
+def _renumber(error: Exception, rows: NDArray[np.uint32], position: int) -> int:
+    """Turn a position within a group into one within the table, and give that."""
+    found = re.match(r"at position (\d+): ", str(error.args[0])) if len(error.args) == 1 else None
+    if found is None:
+        return position + int(rows[0])
+    position += int(rows[int(found[1])])
+    error.args = (error.args[0][found.end() :],)
+    refusals.add_position(error, position)
+    return position

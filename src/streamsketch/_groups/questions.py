@@ -12,6 +12,7 @@ import numpy as np
 
 from streamsketch._core.arguments import fraction, whole
 from streamsketch._core.estimate import Estimate
+from streamsketch._readers.columns.objects import with_null
 from streamsketch._sketches.distinct.distinct_counter import margin_for
 
 from .columns import as_column
@@ -102,7 +103,7 @@ def _top_rows(sketch: Any, most: int) -> list[tuple[Any, ...]]:
 
 def sample(store: Store, groups: Selection) -> Answer:
     samples = [sketch.sample() for sketch in groups.states]
-    items = [item for items in samples for item in items]
+    items = [with_null(item) for items in samples for item in items]
     return Answer(list(map(len, samples)), [as_column(items)])
 
 

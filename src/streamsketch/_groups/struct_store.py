@@ -96,16 +96,22 @@ class StructStore(Store):
         if len(self) and is_small and fits and rows.length <= rows.chunk_size:
             chunk = self._chunk(rows, screens=True)
             self._read(chunk, rows, threads)
-            may_overflow = self._table.mass + chunk.mass >= SAFE_MASS
-            self._table.atomically(partial(self._count_checked, chunk, rows, threads), may_overflow)
+            saves = self._table.mass + chunk.mass >= SAFE_MASS
+            self._table.atomically(partial(self._count_checked, chunk, rows, threads, saves), saves)
         else:
             self._table.atomically(partial(self._count_chunks, rows, threads), True)
 
-    def _count_checked(self, chunk: Chunk, rows: Rows, threads: int) -> None:
+    def _count_checked(self, chunk: Chunk, rows: Rows, threads: int, saves: bool) -> None:
         if any(column.fallible for column in rows.by):
             share_out(partial(chunk.count_shard, counts=False), range(SHARD_COUNT), threads)
             self._raise_fault(chunk, rows)
-        self._count(chunk, rows, threads)
+        self._account_for(chunk, rows)
+        count = partial(share_out, chunk.count_shard, range(SHARD_COUNT), threads)
+        if saves:
+            count()
+        else:
+            chunk.count_for_good(count)
+        self._raise_fault(chunk, rows)
 
     def _count_chunks(self, batch: Rows, threads: int) -> None:
         # A few rows first, to learn whether the groups are few.
@@ -117,7 +123,9 @@ class StructStore(Store):
             else:
                 chunk = self._chunk(rows, screens=False)
                 self._read(chunk, rows, threads)
-                self._count(chunk, rows, threads)
+                self._account_for(chunk, rows)
+                share_out(chunk.count_shard, range(SHARD_COUNT), threads)
+                self._raise_fault(chunk, rows)
                 del chunk
             self._check_memory()
             start, size = start + size, batch.chunk_size
@@ -129,7 +137,8 @@ class StructStore(Store):
         chunks = [store._chunk(share, False) for store, share in zip(stores, shares, strict=True)]
         share_out(lambda number: chunks[number].count_in_order(), range(len(chunks)), threads)
         for store, chunk, share in zip(stores, chunks, shares, strict=True):
-            store._finish(chunk, share)
+            store._account_for(chunk, share)
+            store._raise_fault(chunk, share)
         for store in stores[1:]:
             self._merge(*store.select())
 
@@ -147,12 +156,7 @@ class StructStore(Store):
         share_out(lambda first: chunk.read_slices(first, first + SLICES_A_TURN), firsts, threads)
         self._raise_fault(chunk, rows)
 
-    def _count(self, chunk: Chunk, rows: Rows, threads: int) -> None:
-        share_out(chunk.count_shard, range(SHARD_COUNT), threads)
-        self._finish(chunk, rows)
-
-    def _finish(self, chunk: Chunk, rows: Rows) -> None:
-        self._raise_fault(chunk, rows)
+    def _account_for(self, chunk: Chunk, rows: Rows) -> None:
         self._table.mass += chunk.mass
         if self.kernel._scatters:
             self._table.unmeasured_rows += rows.length

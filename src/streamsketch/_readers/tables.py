@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections import Counter
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -219,7 +220,8 @@ def _check_mapped(columns: Mapping[Hashable, Any]) -> None:
 
 
 def _every_mapped(table: Mapping[Hashable, Any]) -> Batch:
-    _check_mapped(table)
+    # A Counter can only be keys with their weights, which a profile takes.
+    _check_mapped({name: [] if isinstance(each, Counter) else each for name, each in table.items()})
     columns = [(name, _made(None, _opened_if_whole, values)) for name, values in table.items()]
     lengths = [
         column.length if isinstance(column, Column) else len(column)

@@ -1,5 +1,6 @@
 """`profile` of whole tables."""
 
+import collections
 import datetime
 import decimal
 import pickle
@@ -218,3 +219,9 @@ def test_to_columns_makes_a_dataframe(library):
     make = module.table if library == "pyarrow" else module.DataFrame
     assert make(columns).shape == (5, 9)
     assert make(ss.TableProfile().to_columns()).shape == (0, 9)
+
+
+def test_a_counter_is_a_column_of_keys_with_their_weights():
+    table = ss.profile({"n": collections.Counter({10: 3, 20: 1})})
+    assert (table["n"].total, table["n"].distinct()) == (4, 2)
+    assert table.quantiles["n"].quantile(0.5) == 10

@@ -71,6 +71,9 @@ cdef class Chunk:
     cdef Column keys
     cdef Column weight_column
     cdef bint screens
+    # The table's `changes` when the chunk was made.
+    cdef size_t change
+    cdef bint is_counted[SHARDS]
     # Moving each key's row along with it doubles the time of sorting keys into runs.
     cdef bint needs_rows
     cdef int64_t[::1] weights
@@ -87,6 +90,7 @@ cdef class Chunk:
         if keys.length != by.length or by.length >= SKIPPED:
             raise ValueError("the columns of a chunk must be short, and of one length")
         self.table, self.kernel = table, table.kernel
+        self.change = table.changes
         self.by, self.keys, self.weight_column = by, keys, weights
         self.screens = screens and self.kernel.keeps_keys and keys.fallible
         self.needs_rows = (
@@ -361,12 +365,25 @@ cdef class Chunk:
         cdef Recent* recent
         for number in range(self.slices):
             size += self.shard_span(number, shard).size
-        if size:
-            recent = new_cache()
-            try:
-                self.note(self.visit_shard(shard, size, recent, counts))
-            finally:
-                release(recent)
+        if size == 0 or self.is_counted[shard] or self.change != self.table.changes:
+            return
+        recent = new_cache()
+        self.is_counted[shard] = counts
+        self.table.workers += 1
+        try:
+            self.note(self.visit_shard(shard, size, recent, counts))
+        finally:
+            self.table.workers -= 1
+            release(recent)
+
+    def count_for_good(self, share_out):
+        """Count with no copies to undo it by. If Ctrl-C stops `share_out`, finish all the same."""
+        self.table.is_committed = True
+        try:
+            share_out()
+        finally:
+            for shard in range(SHARDS):
+                self.count_shard(shard)
 
     def count_in_order(self):
         """Read and count every row on this thread, for a sketch that `scatters`."""
@@ -376,7 +393,10 @@ cdef class Chunk:
         cdef Span span = Span(&groups[0], &keys[0], &rows[0], 0)
         cdef Fault fault = NO_FAULT
         cdef Py_ssize_t start = 0
+        if self.change != self.table.changes:
+            return
         cdef Recent* recent = new_cache()
+        self.table.workers += 1
         with nogil:
             while start < self.by.length and fault.status == OK:
                 span.size = min(self.by.length - start, BLOCK)
@@ -384,5 +404,6 @@ cdef class Chunk:
                 if fault.status == OK:
                     fault = self.scatter_block(span, recent)
                 start += span.size
+        self.table.workers -= 1
         release(recent)
         self.note(fault)

@@ -37,6 +37,12 @@ cdef class GroupTable:
     cdef Part parts[SHARDS]
     # A state must be saved before it is changed.
     cdef bint saves
+    # The change under way has no copies and has begun to count, so it must be kept.
+    cdef bint is_committed
+    # How many changes have ended, and how many threads are still at work on this one. After
+    # Ctrl-C a thread may be late to start or to finish.
+    cdef size_t changes
+    cdef size_t workers
     # No group's total is above this.
     cdef public double mass
     # Rows that went through `absorb_each` since `measure`.

@@ -147,8 +147,8 @@ cdef class GroupTable:
     def atomically(self, work, bint saves):
         """Call `work`, and if it raises drop the groups that it added.
 
-        If it `saves`, the older groups are put back too; if not, it must fail before it has
-        changed one.
+        If it `saves`, the older groups are put back too; if not, it must set `is_committed`
+        before it changes one.
         """
         cdef size_t place
         cdef bint undo = True
@@ -160,9 +160,13 @@ cdef class GroupTable:
             work()
             undo = False
         finally:
+            self.changes += 1
+            while self.workers:
+                with nogil:
+                    pass
             for place in range(SHARDS):
-                finish_change(self, &self.parts[place], undo)
-            self.saves = False
+                finish_change(self, &self.parts[place], undo and not self.is_committed)
+            self.saves = self.is_committed = False
 
     def __len__(self):
         return group_count_of(self)

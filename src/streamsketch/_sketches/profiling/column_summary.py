@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -52,6 +53,10 @@ class ColumnSummary:
 
     def count(self, container: Any) -> None:
         """Read the container once, as it may be a stream."""
+        if isinstance(container, Counter):
+            self.profile.update(container)
+            self._measure(container, kind_of_all(list(container)))
+            return
         with open_source(container, "keys", "a list that holds it") as source:
             if source.batches is None:
                 self.profile.update(itertools.chain.from_iterable(self._measured(source.iterable)))
@@ -84,7 +89,7 @@ class ColumnSummary:
             if self.kind != Kind.OTHER:
                 self._measure(chunk, kind_of_all(chunk))
 
-    def _measure(self, values: Column | list[Any], kind: Kind) -> None:
+    def _measure(self, values: Column | Iterable[Any], kind: Kind) -> None:
         self._widen(kind)
         if self.quantiles is not None:
             try:
