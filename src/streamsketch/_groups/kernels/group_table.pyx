@@ -7,7 +7,13 @@ from libc.string cimport memcpy
 from streamsketch._engine.struct_kernel cimport StateList, StructKernel
 from streamsketch._native.binary cimport Output, finish_output, open_output, write_raw
 from streamsketch._native.machine cimport release
-from streamsketch._native.records cimport Buffer, close_buffer, fingerprint_record, open_buffer, record_size
+from streamsketch._native.records cimport (
+    Buffer,
+    close_buffer,
+    fingerprint_record,
+    open_buffer,
+    record_size,
+)
 from streamsketch._native.status cimport NO_MEMORY, OK, Status
 from streamsketch._readers.columns.column cimport Column, fetch_row
 

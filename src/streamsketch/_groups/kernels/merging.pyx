@@ -27,7 +27,15 @@ from streamsketch._native.binary cimport (
 )
 from streamsketch._native.block cimport BLOCK
 from streamsketch._native.machine cimport allocate, release
-from streamsketch._native.records cimport BYTES, TUPLE, Buffer, close_buffer, open_buffer, read_header, record_size
+from streamsketch._native.records cimport (
+    BYTES,
+    TUPLE,
+    Buffer,
+    close_buffer,
+    open_buffer,
+    read_header,
+    record_size,
+)
 from streamsketch._native.status cimport KEY_MALFORMED, MISSING, NO_MEMORY, OK, OVERFLOW, Status
 from streamsketch._native.stored_records cimport read_record
 from streamsketch._readers.columns.column cimport Column

@@ -8,7 +8,15 @@ from libc.string cimport memcmp, memset
 from streamsketch._native.block cimport BLOCK
 from streamsketch._native.machine cimport allocate, load64, release
 from streamsketch._native.mixing cimport Seeds, expand_seed
-from streamsketch._native.records cimport Buffer, close_buffer, fingerprint_record, open_buffer, put_record, read_header, record_size
+from streamsketch._native.records cimport (
+    Buffer,
+    close_buffer,
+    fingerprint_record,
+    open_buffer,
+    put_record,
+    read_header,
+    record_size,
+)
 from streamsketch._native.status cimport NO_MEMORY, OK, Status
 from streamsketch._native.stored_records cimport decode_record
 from streamsketch._readers.columns.column cimport Column, fetch_row
