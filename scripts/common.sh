@@ -23,7 +23,12 @@ build_variant() {
     "$VENV/bin/python" -m pip install --quiet setuptools Cython
     rm -rf "$work"
     mkdir -p "$work"
-    cp -r "$ROOT"/{src,setup.py,pyproject.toml,README.md,LICENSE} "$work"
+    cp -a "$ROOT"/{src,setup.py,pyproject.toml,README.md,LICENSE} "$work"
+    # Cython takes half of a build's time, and skips the C files that are still up to date.
+    if [ -d "$ROOT/build/cython" ]; then
+        mkdir "$work/build"
+        cp -a "$ROOT/build/cython" "$work/build"
+    fi
     find "$work" -name '*.so' -delete
     (cd "$work" && "$VENV/bin/python" setup.py --quiet build --build-lib site >build.log 2>&1) ||
         { cat "$work/build.log"; return 1; }
