@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import decimal
 import enum
 import math
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,16 @@ def add_position(error: Exception, position: int | None) -> None:
     """Say in an error's message which key of the stream it is about."""
     if position is not None and len(error.args) == 1:
         error.args = (f"at position {position}: {error.args[0]}",)
+
+
+@contextlib.contextmanager
+def at_position(position: int) -> Iterator[None]:
+    """Say that any error of bad input in the block is about this key of the stream."""
+    try:
+        yield
+    except (TypeError, ValueError, OverflowError) as error:
+        add_position(error, position)
+        raise
 
 
 def too_few_weights(position: int) -> ValueError:

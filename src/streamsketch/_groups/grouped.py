@@ -175,22 +175,25 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
         keys = checked_names(column, "column")
         weighing = () if weights is None else checked_names([weights], "weights")
         holding = [roles.of(self._like)] * len(keys) + [roles.WEIGHTS] * len(weighing)
-        for rows in self._rows_of(table, keys, weighing, holding):
-            self._locked(lambda store, rows: store.update(rows, threads), rows)
-            del rows
+        self._feed(table, keys, weighing, holding, lambda store, rows: store.update(rows, threads))
 
     def merge_stored(self, table: Any, column: Hashable = "sketch") -> None:
         """Merge a column of stored sketches into their rows' groups. Nulls are skipped.
 
         It takes the tables that `update` takes, and treats errors in the same way.
         """
-        for rows in self._rows_of(table, checked_names([column], "column"), (), [roles.KEYS]):
-            self._locked(lambda store, rows: store.merge_stored(rows), rows)
-            del rows
+        stored = checked_names([column], "column")
+        self._feed(table, stored, (), [roles.KEYS], lambda store, rows: store.merge_stored(rows))
 
-    def _rows_of(
-        self, table: Any, values: tuple[Any, ...], weighing: tuple[Any, ...], holding: list[str]
-    ) -> Iterator[Rows]:
+    def _feed(
+        self,
+        table: Any,
+        values: tuple[Any, ...],
+        weighing: tuple[Any, ...],
+        holding: list[str],
+        take: Callable[[Store, Rows], None],
+    ) -> None:
+        """Call `take` on each batch of these columns. The lock is free while the next is made."""
         width, position = len(self._by), 0
         names = self._by + values + weighing
         with open_table(table, names, [roles.KEYS] * width + holding) as opened:
@@ -198,9 +201,9 @@ class Grouped(Mapping[Any, Like], Generic[Like]):
                 columns = [column for _, column in batch.columns]
                 weights = columns.pop() if weighing else None
                 rows = Rows(columns[:width], as_one(columns[width:]), weights, position)
-                position += rows.length
-                yield rows
+                self._locked(take, rows)
                 self._note_types(list(map(objects_in, rows.window(0, TYPE_ROWS).by)))
+                position += rows.length
                 # Let go of a batch before the next is made.
                 del batch, columns, weights, rows
 

@@ -5,9 +5,8 @@ A change works on copies of the groups that it touches, which replace them once 
 
 from __future__ import annotations
 
-import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -134,7 +133,7 @@ class ObjectStore(Store):
             pairs = zip(names, objects_in(chunk.values), strict=True)
             for position, (name, item) in enumerate(pairs, chunk.position):
                 if not is_null(item):
-                    with _at(position):
+                    with refusals.at_position(position):
                         change.sketch(name).merge(group_sketch(item))
                         change.measure(name)
         change.commit()
@@ -185,15 +184,6 @@ class ObjectStore(Store):
         clone = ObjectStore(self.like)
         clone.adopt({name: sketch.copy() for name, sketch in self.sketches.items()})
         return clone
-
-
-@contextlib.contextmanager
-def _at(position: int) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError, OverflowError) as error:
-        refusals.add_position(error, position)
-        raise
 
 
 def _names_of(by: Column, position: int) -> list[bytes]:

@@ -184,14 +184,11 @@ class StructStore(Store):
     def _merge_stored(self, by: Column, stored: Column, position: int) -> None:
         if stop := merging.merge_stored(self._table, by, stored, self.limit):
             row, status = stop
-            try:
+            with refusals.at_position(position + row):
                 if status == Fault.KEY_MALFORMED:
                     # The slow way knows why a sketch cannot be loaded or merged.
                     self.like._blank().merge(group_sketch(_value_at(stored, row), self.limit))
                 self._raise_stop(status)
-            except (TypeError, ValueError, OverflowError) as error:
-                refusals.add_position(error, position + row)
-                raise
 
     def _raise_stop(self, status: int) -> None:
         if not status:
@@ -241,11 +238,8 @@ def _as_stored(rows: Rows) -> Column:
         return rows.values
     stored = []
     for position, item in enumerate(objects_in(rows.values), rows.position):
-        try:
-            stored.append(
-                item if type(item) is bytes or is_null(item) else group_sketch(item).to_bytes()
-            )
-        except (TypeError, ValueError) as error:
-            refusals.add_position(error, position)
-            raise
+        if type(item) is not bytes and not is_null(item):
+            with refusals.at_position(position):
+                item = group_sketch(item).to_bytes()
+        stored.append(item)
     return ListedKeys(stored)

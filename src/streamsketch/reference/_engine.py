@@ -36,15 +36,6 @@ class Key(NamedTuple):
 
 
 @contextlib.contextmanager
-def _at(position: int) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError, OverflowError) as error:
-        refusals.add_position(error, position)
-        raise
-
-
-@contextlib.contextmanager
 def _sized_for(batch: Iterable[Any] | None) -> Iterator[None]:
     """Have the error for a key that does not fit name a size for all the keys of the batch."""
     try:
@@ -65,7 +56,7 @@ def _bytes_needed(key: Any) -> int:
 
 def _values(column: Column, position: int) -> Iterator[Any]:
     for row in range(column.length):
-        with _at(position + row):
+        with refusals.at_position(position + row):
             (value,) = column.values(row, row + 1)
         yield value
 
@@ -93,7 +84,7 @@ class TwinLookup(Configured):
     def _ask_objects(self, keys: Iterable[Any], position: int) -> NDArray[Any]:
         answers = []
         for row, key in enumerate(keys, position):
-            with _at(row):
+            with refusals.at_position(row):
                 answers.append(self._ask(key))
         return np.array(answers, np.float64 if getattr(self, "_real", False) else np.int64)
 
@@ -221,7 +212,7 @@ class Twin(TwinLookup, Sketch[State], public=False):
         for key in keys:
             if (weight := next(weights, _END)) is _END:
                 raise refusals.too_few_weights(position)
-            with _at(position):
+            with refusals.at_position(position):
                 self.add(key, weight)
             position += 1
         return position
