@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import final
+from typing import Self, final
 
 from streamsketch._readers.columns.column import Column
 
@@ -9,9 +9,9 @@ SHARD_COUNT: int
 
 @final
 class Chunk:
-    def __init__(
-        self, table: GroupTable, by: Column, keys: Column, weights: Column | None, screens: bool
-    ) -> None: ...
+    def __new__(
+        cls, table: GroupTable, by: Column, keys: Column, weights: Column | None, screens: bool
+    ) -> Self: ...
     @property
     def slices(self) -> int: ...
     @property

@@ -1,12 +1,10 @@
 import numpy as np
 from numpy.typing import NDArray
-from typing_extensions import disjoint_base
 
 from streamsketch._core.binary import Reader
 from streamsketch._engine.struct_kernel import StateList, StructKernel
 from streamsketch._sketches.distinct.bitmaps import Bitmaps
 
-@disjoint_base
 class DistinctCounterKernel(StructKernel):
     def _allocate(self) -> None: ...
     def _export(self) -> Bitmaps: ...
