@@ -11,7 +11,6 @@ from streamsketch._native.machine cimport apart, inlined, multiply_wide, tuned
 from .rows cimport (
     FEW_QUERIES,
     MOST_ROWS,
-    QUERIES,
     Shape,
     Source,
     cost_of,
@@ -20,7 +19,7 @@ from .rows cimport (
     scatter,
     shape_of,
 )
-from .table cimport TableKernel, counter
+from .table cimport QUERIES, TableKernel, counter
 
 
 cdef inline inlined count_block(CountMinKernel sketch, const Block* block) noexcept nogil:
@@ -147,14 +146,10 @@ cdef inline inlined find_minima(CountMinKernel sketch, const counter* table,
 cdef inline inlined answer_block(CountMinKernel sketch, const uint64_t* fingerprints,
                                  Py_ssize_t count, Weight* out) noexcept nogil:
     cdef int64_t* table = &sketch.cells[0]
-    cdef Py_ssize_t size, first = 0
-    while first < count:
-        size = min(<Py_ssize_t>QUERIES, count - first)
-        if sketch.real:
-            find_minima(sketch, <double*>table, fingerprints + first, size, <double*>out + first)
-        else:
-            find_minima(sketch, table, fingerprints + first, size, <int64_t*>out + first)
-        first += size
+    if sketch.real:
+        find_minima(sketch, <double*>table, fingerprints, count, <double*>out)
+    else:
+        find_minima(sketch, table, fingerprints, count, <int64_t*>out)
 
 
 cdef apart answer_baseline(CountMinKernel sketch, const uint64_t* fingerprints, Py_ssize_t count,
@@ -223,8 +218,8 @@ cdef class CountMinKernel(TableKernel):
             count_baseline(self, block)
         return block.size
 
-    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
-                     Weight* out) noexcept nogil:
+    cdef void answer_some(self, const uint64_t* fingerprints, Py_ssize_t count,
+                          Weight* out) noexcept nogil:
         cdef Py_ssize_t i
         if count < FEW_QUERIES:
             for i in range(count):

@@ -10,7 +10,6 @@ from streamsketch._native.machine cimport apart, inlined, multiply_wide, tuned, 
 
 from .rows cimport (
     FEW_QUERIES,
-    QUERIES,
     Shape,
     Source,
     cost_of,
@@ -20,7 +19,7 @@ from .rows cimport (
     shape_of,
     take_sign,
 )
-from .table cimport TableKernel, counter
+from .table cimport QUERIES, TableKernel, counter
 
 cdef enum:
     # Up to this depth a sort without branches beats the C library's.
@@ -160,14 +159,10 @@ cdef inline inlined find_medians(CountSketchKernel sketch, const counter* table,
 cdef inline inlined answer_block(CountSketchKernel sketch, const uint64_t* fingerprints,
                                  Py_ssize_t count, Weight* out) noexcept nogil:
     cdef int64_t* table = &sketch.cells[0]
-    cdef Py_ssize_t size, first = 0
-    while first < count:
-        size = min(<Py_ssize_t>QUERIES, count - first)
-        if sketch.real:
-            find_medians(sketch, <double*>table, fingerprints + first, size, <double*>out + first)
-        else:
-            find_medians(sketch, table, fingerprints + first, size, <int64_t*>out + first)
-        first += size
+    if sketch.real:
+        find_medians(sketch, <double*>table, fingerprints, count, <double*>out)
+    else:
+        find_medians(sketch, table, fingerprints, count, <int64_t*>out)
 
 
 cdef apart answer_baseline(CountSketchKernel sketch, const uint64_t* fingerprints,
@@ -209,8 +204,8 @@ cdef class CountSketchKernel(TableKernel):
         else:
             count_block(self, table, block)
 
-    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
-                     Weight* out) noexcept nogil:
+    cdef void answer_some(self, const uint64_t* fingerprints, Py_ssize_t count,
+                          Weight* out) noexcept nogil:
         cdef Py_ssize_t i
         if count < FEW_QUERIES or self.depth > SHALLOW:
             for i in range(count):
@@ -218,7 +213,7 @@ cdef class CountSketchKernel(TableKernel):
                     out[i].real = signed_median(self, <double*>&self.cells[0], fingerprints[i])
                 else:
                     out[i].whole = signed_median(self, &self.cells[0], fingerprints[i])
-        elif count >= QUERIES and use_avx512:
+        elif count == QUERIES and use_avx512:
             answer_avx512(self, fingerprints, count, out)
         elif use_avx2:
             answer_avx2(self, fingerprints, count, out)

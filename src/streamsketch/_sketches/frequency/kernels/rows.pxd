@@ -12,7 +12,7 @@ from streamsketch._native.families cimport multiply_shift
 from streamsketch._native.machine cimport inlined, multiply_wide, opaque, prefetch
 from streamsketch._native.weights cimport sum_fits
 
-from .table cimport counter
+from .table cimport QUERIES, counter
 
 cdef enum:
     # Above this many counters a table leaves the last cache, and its cells are worth prefetching.
@@ -23,8 +23,6 @@ cdef enum:
     UNCACHED_ROW_COST = 5
     # The most rows that one word serves: see `rows_per_word` in table.py.
     MOST_ROWS = 5
-    # Queries are answered this many at a time, so that their counters stay in the first cache.
-    QUERIES = 128
     # Fewer queries than this are quicker one by one.
     FEW_QUERIES = 4
 

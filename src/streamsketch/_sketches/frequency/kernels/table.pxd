@@ -1,6 +1,11 @@
 from libc.stdint cimport int64_t, uint64_t
 
 from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Weight
+
+cdef enum:
+    # Queries are answered this many at a time, so that their counters stay in the first cache.
+    QUERIES = 128
 
 ctypedef fused counter:
     int64_t
@@ -19,3 +24,6 @@ cdef class TableKernel(Kernel):
     cdef uint64_t open_table(self, Py_ssize_t words, Py_ssize_t scratch) except? 0
     # Add or subtract the counters of a like table, whose mass shows that none can overflow.
     cdef void add_table(self, TableKernel other, bint subtract) noexcept nogil
+    # `answer` for at most QUERIES keys.
+    cdef void answer_some(self, const uint64_t* fingerprints, Py_ssize_t count,
+                          Weight* out) noexcept nogil

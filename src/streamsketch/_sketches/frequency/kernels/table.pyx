@@ -4,6 +4,7 @@ from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t, uintptr_t
 
 from streamsketch._engine.kernel cimport Kernel
+from streamsketch._native.block cimport Weight
 from streamsketch._native.cpu cimport use_avx2
 from streamsketch._native.lock cimport Lock
 from streamsketch._native.machine cimport inlined, tuned
@@ -104,6 +105,17 @@ cdef class TableKernel(Kernel):
             add_avx2(self, other, subtract)
         else:
             add_either(self, other, subtract)
+
+    cdef void answer(self, const uint64_t* fingerprints, Py_ssize_t count,
+                     Weight* out) noexcept nogil:
+        cdef Py_ssize_t first = 0
+        while first < count:
+            self.answer_some(fingerprints + first, min(QUERIES, count - first), out + first)
+            first += QUERIES
+
+    cdef void answer_some(self, const uint64_t* fingerprints, Py_ssize_t count,
+                          Weight* out) noexcept nogil:
+        Kernel.answer(self, fingerprints, count, out)
 
     def _merge_in(self, other, int sign):
         """The design words every refusal, and checks each counter where one might overflow."""
