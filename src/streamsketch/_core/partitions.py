@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
+from .blanks import checked_like, recipe_of
 from .randomness import Generator
 from .sketch import Sketch
 
@@ -40,27 +41,17 @@ class Template(ABC):
 
 class SketchTemplate(Template):
     def __init__(self, like: object) -> None:
-        if not isinstance(like, Sketch):
-            given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
-            raise TypeError(f"like must be a sketch, such as CountMin(), not {given}")
-        self._kind, self._attributes = type(like), like._user_attributes()
-        # A sampler that was given no seed gets a fresh one for each computation.
-        self._settings = like._blank()._cleared()._settings
-        # A sketch that cannot merge says why, before any work is done.
-        self.blank().merge(self.blank())
+        self._recipe = recipe_of(checked_like(like))
 
-    def blank(self, **changes: Any) -> Sketch[Any]:
-        blank = self._kind.__new__(self._kind)
-        blank._configure(**{**self._settings, **changes})
-        blank._set_user_attributes(self._attributes)
-        return blank
+    def blank(self) -> Sketch[Any]:
+        return self._recipe.blank()
 
     def blank_for(self, position: int) -> Sketch[Any]:
-        if not self._kind._IS_SAMPLER:
+        if not self._recipe.kind._IS_SAMPLER:
             return self.blank()
         # Samplers with one seed would pick the same rows of every partition.
-        root = Generator.seeded(self._settings["seed"], _PURPOSE).word()
-        return self.blank(seed=Generator.seeded(root, position).word())
+        root = Generator.seeded(self._recipe.settings["seed"], _PURPOSE).word()
+        return self._recipe.blank(seed=Generator.seeded(root, position).word())
 
     def summarise(self, position: int, batches: Batches) -> Sketch[Any]:
         sketch = self.blank_for(position)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+Task = TypeVar("Task")
 
 
 def run_threads(jobs: Sequence[Iterable[object]]) -> None:
@@ -36,20 +39,21 @@ def run_threads(jobs: Sequence[Iterable[object]]) -> None:
             failed.set()
 
 
+def take_from(queue: deque[Task]) -> Iterator[Task]:
+    """The tasks that no other thread takes first."""
+    while True:
+        try:
+            yield queue.popleft()
+        except IndexError:
+            return
+
+
 def share_out(work: Callable[[int], object], numbers: Iterable[int], threads: int) -> None:
     """Call `work` on each number. Threads take the next as they finish one."""
     waiting = deque(numbers)
-
-    def take_turns() -> Iterator[object]:
-        while True:
-            try:
-                number = waiting.popleft()
-            except IndexError:
-                return
-            yield work(number)
-
-    if threads > 1 and len(waiting) > 1:
-        run_threads([take_turns() for _ in range(min(threads, len(waiting)))])
+    threads = min(threads, len(waiting))
+    if threads > 1:
+        run_threads([map(work, take_from(waiting)) for _ in range(threads)])
         return
     for number in waiting:
         work(number)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from streamsketch._core.arguments import worker_count
-from streamsketch._core.threads import run_threads
+from streamsketch._core.threads import run_threads, take_from
 from streamsketch._readers import roles
 from streamsketch._readers.columns.column import Column
 from streamsketch._readers.weighted import open_weighted
@@ -184,9 +184,5 @@ def _split_for_threads(kernel: Any, batch: Piece, threads: int) -> list[deque[Pi
 
 
 def _feed_shares(shares: deque[Piece], kernel: Any) -> Iterator[None]:
-    while True:
-        try:
-            share = shares.popleft()
-        except IndexError:
-            return
+    for share in take_from(shares):
         yield from share.feed_in_slices(kernel)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar, overload
 
 from streamsketch._core.loading import from_bytes
 from streamsketch._core.naming import exported
-from streamsketch._core.records import is_missing_marker
+from streamsketch._core.records import is_missing
 from streamsketch._core.refusals import add_position
 from streamsketch._readers.sources import is_container, open_source
 
@@ -23,11 +23,6 @@ class Mergeable(Protocol):
 
 
 Merged = TypeVar("Merged", bound=Mergeable)
-
-
-def is_null(item: object) -> bool:
-    """Is this what a column of stored sketches holds in place of one?"""
-    return is_missing_marker(item) or (isinstance(item, float) and item != item)
 
 
 def as_sketch(item: Any) -> Any:
@@ -79,6 +74,7 @@ def merge(sketches: Any) -> Any:
     result = None
     with open_source(sketches, "sketches", "from_bytes") as source:
         for position, item in enumerate(source):
+            # `at_position` would take as long as merging a small sketch.
             try:
                 result = _merged(result, item)
             except (TypeError, ValueError, OverflowError) as error:
@@ -92,7 +88,7 @@ def merge(sketches: Any) -> Any:
 def _merged(result: Any, item: Any) -> Any:
     if type(item) is bytes and isinstance(result, StructKernel) and result._merge_stored(item):
         return result
-    if is_null(item):
+    if is_missing(item):
         return result
     # As in `sum`, adding to zero gives a copy.
     return 0 + as_sketch(item) if result is None else result.merge(as_sketch(item))

@@ -7,23 +7,8 @@ from typing import Any
 
 from streamsketch._core import records
 from streamsketch._core.arguments import show
-from streamsketch._core.sketch import Sketch
 from streamsketch._readers import roles
 from streamsketch._readers.sources import is_container, open_source
-
-from .store import blank_of
-
-
-def checked_like(like: object) -> Sketch:
-    """An empty sketch with the settings of `like`."""
-    if not isinstance(like, Sketch):
-        given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
-        raise TypeError(f"like must be a sketch, such as DistinctCounter(), not {given}")
-    # A sketch that cannot merge says why.
-    blank = blank_of(like).merge(like._blank())
-    # A sampler that was given no seed gets a fresh one, so that two such Grouped can merge.
-    blank.clear()
-    return blank
 
 
 def _is_name(name: Any) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from streamsketch._core import envelope, records
 from streamsketch._core.arguments import MAX_NBYTES, show, worker_count
 from streamsketch._core.binary import Reader, require
+from streamsketch._core.blanks import checked_like
 from streamsketch._core.errors import CorruptSketchError, IncompatibleSketchError
 from streamsketch._core.files import Path, write_atomically
 from streamsketch._core.naming import exported
@@ -23,7 +24,7 @@ from streamsketch._readers.names import place_of
 from streamsketch._readers.tables import open_table
 
 from . import questions, stored_form
-from .checks import checked_like, checked_names, listed_groups, refuse_clash
+from .checks import checked_names, listed_groups, refuse_clash
 from .chunks import Rows, as_one, objects_in
 from .columns import field_column, field_values, number_type
 from .limit import MemoryLimitError, memory_limit

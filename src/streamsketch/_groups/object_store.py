@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsketch._core import refusals
+from streamsketch._core import records, refusals
+from streamsketch._core.blanks import blank_of, recipe_of
 from streamsketch._core.sketch import Sketch
 from streamsketch._core.threads import share_out
-from streamsketch._engine.merging import is_null
 from streamsketch._readers.columns.column import Column
 
 from .chunks import Rows, objects_in
@@ -23,7 +23,7 @@ from .kernels.names import Names, fingerprint_of, joined_names, number_rows, row
 from .kernels.taken_column import TakenColumn
 from .limit import check_memory
 from .ordering import Rows as Places
-from .store import Selection, Store, blank_of, group_sketch
+from .store import Selection, Store, group_sketch
 
 # What a group takes beyond its sketch's `nbytes`, measured with tracemalloc on small sketches: its
 # name, its place in a dict, and the sketch's own dict, lock and NumPy arrays.
@@ -88,7 +88,7 @@ class ObjectStore(Store):
         if not self.like._IS_SAMPLER:
             return blank_of(self.like)
         # With one seed, every group would be sampled at the same positions, and could not merge.
-        return blank_of(self.like, seed=fingerprint_of(name, self.like._settings["seed"]))
+        return recipe_of(self.like).blank(seed=fingerprint_of(name, self.like._settings["seed"]))
 
     def __len__(self) -> int:
         return len(self.sketches)
@@ -132,7 +132,7 @@ class ObjectStore(Store):
             names = _names_of(chunk.groups(), chunk.position)
             pairs = zip(names, objects_in(chunk.values), strict=True)
             for position, (name, item) in enumerate(pairs, chunk.position):
-                if not is_null(item):
+                if not records.is_missing(item):
                     with refusals.at_position(position):
                         change.sketch(name).merge(group_sketch(item))
                         change.measure(name)

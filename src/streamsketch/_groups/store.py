@@ -94,17 +94,6 @@ class Store(ABC):
     def copy(self) -> Store: ...
 
 
-def blank_of(like: Sketch, **changes: Any) -> Sketch:
-    """An empty sketch with the settings of `like`, and any attributes of a subclass."""
-    if changes:
-        blank = type(like).__new__(type(like))
-        blank._configure(**{**like._settings, **changes})
-    else:
-        blank = like._blank()
-    blank._set_user_attributes(like._user_attributes())
-    return blank
-
-
 def group_sketch(item: Any, max_nbytes: int | None = None) -> Sketch:
     """The sketch that a cell of a table holds, itself or as stored bytes."""
     if isinstance(item, bytes | bytearray | memoryview):

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from streamsketch._core import records, refusals
+from streamsketch._core.blanks import blank_of
 from streamsketch._core.naming import is_ours
 from streamsketch._core.null import NULL
 from streamsketch._core.refusals import Fault
 from streamsketch._core.sketch import Sketch
 from streamsketch._core.threads import share_out
-from streamsketch._engine.merging import is_null
 from streamsketch._engine.struct_kernel import StateList, StructKernel
 from streamsketch._readers.columns.column import Column
 from streamsketch._readers.columns.listed_columns import ListedKeys, ListedWeights
@@ -24,7 +24,7 @@ from .kernels.group_table import GroupTable, take_states
 from .kernels.names import Names
 from .limit import check_memory
 from .ordering import Rows as Places
-from .store import Selection, Store, blank_of, group_sketch
+from .store import Selection, Store, group_sketch
 
 # Copying this many bytes to undo an update takes about as long as counting a row.
 COPIED_BYTES_A_ROW = 16
@@ -238,7 +238,7 @@ def _as_stored(rows: Rows) -> Column:
         return rows.values
     stored = []
     for position, item in enumerate(objects_in(rows.values), rows.position):
-        if type(item) is not bytes and not is_null(item):
+        if type(item) is not bytes and not records.is_missing(item):
             with refusals.at_position(position):
                 item = group_sketch(item).to_bytes()
         stored.append(item)

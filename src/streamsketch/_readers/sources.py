@@ -15,8 +15,7 @@ from streamsketch._core.naming import exported
 from streamsketch._core.sketch import Sketch
 
 from . import roles
-from .arrays import array_column
-from .arrays import objects_of as objects_of
+from .arrays import array_column, objects_of
 from .arrow import speaks_arrow
 from .columns.column import Column
 from .columns.objects import with_null

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamsketch._core.estimate import Estimate
+from streamsketch._readers.arrays import objects_of
 from streamsketch._readers.columns.column import Column
-from streamsketch._readers.sources import objects_of, open_source
+from streamsketch._readers.sources import open_source
 from streamsketch._sketches.quantiles import Quantiles
 
 from .column_profile import Profile

@@ -38,7 +38,7 @@ import numpy as np
 from streamsketch._core import refusals
 from streamsketch._engine import feeding
 from streamsketch._readers.columns.amount_columns import AmountColumn, ListedAmounts
-from streamsketch._readers.sources import objects_of
+from streamsketch._readers.arrays import objects_of
 from streamsketch._sketches.quantiles.bins import NO_BINS, Bins
 
 cdef enum:

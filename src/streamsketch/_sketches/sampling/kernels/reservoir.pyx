@@ -27,7 +27,7 @@ import numpy as np
 from streamsketch._core import refusals
 from streamsketch._readers.columns.listed_columns import ListedItems
 from streamsketch._readers.columns.number_columns import NumberColumn
-from streamsketch._readers.sources import objects_of
+from streamsketch._readers.arrays import objects_of
 
 cdef enum:
     # Ctrl-C is looked for once a block. Giving up the GIL is dearer, since getting it back can take

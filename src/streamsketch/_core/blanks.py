@@ -1,0 +1,44 @@
+"""Empty sketches on the model of the one that a user passes as `like`."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from .sketch import Sketch
+
+
+class Recipe(NamedTuple):
+    """What an empty sketch is made from. Unlike the sketch, it is small enough for every task."""
+
+    kind: type[Sketch[Any]]
+    settings: dict[str, Any]
+    attributes: dict[str, Any]
+
+    def blank(self, **changes: Any) -> Sketch[Any]:
+        blank = self.kind.__new__(self.kind)
+        blank._configure(**{**self.settings, **changes})
+        blank._set_user_attributes(self.attributes)
+        return blank
+
+
+def recipe_of(like: Sketch[Any]) -> Recipe:
+    return Recipe(type(like), like._settings, like._user_attributes())
+
+
+def blank_of(like: Sketch[Any]) -> Sketch[Any]:
+    """An empty sketch with the settings of `like`, and any attributes of a subclass."""
+    blank = like._blank()
+    blank._set_user_attributes(like._user_attributes())
+    return blank
+
+
+def checked_like(like: object) -> Sketch[Any]:
+    """`blank_of` a sketch whose parts are to be merged."""
+    if not isinstance(like, Sketch):
+        given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
+        raise TypeError(f"like must be a sketch, such as DistinctCounter(), not {given}")
+    # A sketch that cannot merge says why, before any work is done.
+    blank = blank_of(like).merge(like._blank())
+    # A sampler that was given no seed gets a fresh one, so that the results of two uses can merge.
+    blank.clear()
+    return blank
