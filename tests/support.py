@@ -152,6 +152,10 @@ def coverage(estimates, truth):
     return np.mean([estimate.lower <= truth <= estimate.upper for estimate in estimates])
 
 
+def median_width(estimates):
+    return np.median([estimate.upper - estimate.lower for estimate in estimates])
+
+
 def assert_unbiased(values, truth):
     """The mean is within four standard errors of the truth, and the values do vary."""
     values = np.asarray(values, float)
@@ -164,4 +168,4 @@ def assert_honest(estimates, truth, slack=2.0):
     """95% intervals cover, and are at most `slack` times as wide as the errors call for."""
     assert coverage(estimates, truth) >= 0.92
     needed = 2 * np.quantile(np.abs(np.array(estimates) - truth), 0.95)
-    assert np.median([estimate.upper - estimate.lower for estimate in estimates]) <= slack * needed
+    assert median_width(estimates) <= slack * needed

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import streamsketch as ss
+from tests.instruction_sets import other_instruction_sets
 from tests.readers.checks import assert_reads, assert_refused, fed, kept, values_of
 from tests.readers.producer import (
     Layout,
@@ -50,7 +51,8 @@ def test_strings_of_every_size_are_read_within_their_buffers(code, padding):
         assert_reads(OneArray(texts(payloads, code), padding=padding), expected)
 
 
-def test_the_portable_string_loops_agree():
+@other_instruction_sets
+def test_the_string_loops_of_each_instruction_set_agree(simd):
     code = """
 import streamsketch as ss
 from tests.readers import test_arrow_layouts as tests
@@ -59,7 +61,7 @@ for code in tests.STRING_FORMATS:
 tests.test_offsets_out_of_range_are_refused()
 print(ss.simd())
 """
-    assert run_python(code, STREAMSKETCH_SIMD="baseline").strip() == "baseline"
+    assert run_python(code, STREAMSKETCH_SIMD=simd).strip() == simd
 
 
 @pytest.mark.parametrize("offset", range(10))

@@ -5,7 +5,7 @@ import pytest
 
 import streamsketch as ss
 from tests.sketches.distinct.crafted import drawn_counter, fed
-from tests.support import assert_honest, assert_unbiased, coverage
+from tests.support import assert_honest, assert_unbiased, coverage, median_width
 
 pytestmark = pytest.mark.statistical
 
@@ -73,7 +73,10 @@ def test_bjkst_has_the_error_of_a_binomial_sample(size, level):
 @pytest.mark.parametrize("capacity", [1, 4, 16, 256])
 def test_bjkst_covers_where_its_level_is_in_doubt(capacity):
     for size in (capacity + 1, 2 * capacity, 32 * capacity):
-        assert coverage(counts(ss.BJKST, np.arange(size), capacity=capacity), size) >= 0.94
+        estimates = counts(ss.BJKST, np.arange(size), capacity=capacity)
+        assert coverage(estimates, size) >= 0.94
+        # Four standard errors of a sample that is a quarter full.
+        assert median_width(estimates) < 8 * size / np.sqrt(capacity)
 
 
 @pytest.mark.parametrize("kind", [ss.DistinctCounter, ss.BJKST])

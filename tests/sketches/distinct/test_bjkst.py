@@ -6,7 +6,7 @@ from scipy import stats
 
 import streamsketch as ss
 from tests.sketches.distinct.crafted import fed, image, key_with, words
-from tests.support import assert_honest, assert_unbiased, coverage, spread, zipf
+from tests.support import assert_honest, assert_unbiased, coverage, median_width, spread, zipf
 
 
 def pair(shared, mine, theirs, capacity=256, seed=0):
@@ -125,7 +125,10 @@ def test_set_operations_are_unbiased_and_honest(sizes):
 @pytest.mark.parametrize("shared", [1, 10, 50, 120, 300])
 def test_overlaps_that_the_sample_barely_sees_are_covered(shared):
     pairs = [pair(shared, 6000, 6000, seed=seed) for seed in range(200)]
-    assert coverage([a.intersection(b) for a, b in pairs], shared) >= 0.95
+    overlaps = [a.intersection(b) for a, b in pairs]
+    assert coverage(overlaps, shared) >= 0.95
+    # The sample has one key in 64 or more, so an overlap of less than 64 may not show at all.
+    assert median_width(overlaps) < 4 * np.sqrt(64 * (shared + 64))
     assert coverage([a.jaccard(b) for a, b in pairs], shared / (shared + 12_000)) >= 0.95
 
 
