@@ -254,6 +254,10 @@ cdef class Chunk:
         part.held -= self.kernel.state_bytes(state_of(entry))
         counted = self.kernel.absorb_into(state_of(entry), &block)
         part.held += self.kernel.state_bytes(state_of(entry))
+        if self.kernel.has_total:
+            # Without a copy to undo it by, the total must match what memory allowed to be counted.
+            for i in range(counted, size):
+                total[0] -= block.weights[i]
         return NO_FAULT if counted == block.size else Fault(block.fault, rows[counted])
 
     cdef Fault count_runs(self, Part* part, Span runs, const uint32_t* ends) noexcept nogil:
