@@ -154,3 +154,11 @@ def test_nbytes_is_what_is_held_and_a_stream_leaves_no_more(make):
     assert claimed == pytest.approx(held, rel=0.35)
     assert peak < 2 * held + 100 * 20_000
     assert left < held / 5
+
+
+@pytest.mark.parametrize("last", [-(2**63), None])
+def test_integer_groups_in_chunks_keep_their_values(last):
+    pa = pytest.importorskip("pyarrow")
+    pieces = [[2**63 - 1, 0], [-1, last]]
+    groups = grouped(ss.DistinctCounter, pa.table({"g": pa.chunked_array(pieces), "k": range(4)}))
+    assert set(groups) == {2**63 - 1, 0, -1, last}

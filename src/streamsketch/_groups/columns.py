@@ -47,8 +47,11 @@ def number_type(values: Iterable[Any]) -> type | None:
 
 def field_column(field: Field, kind: type | None) -> Any:
     """`kind` is the `number_type` of the column that the groups came from."""
-    values = field.values
-    is_integers = values.length > 0 and (values.tags() == records.INTEGER).all()
+    values, tags = field.values, field.values.tags()
+    if len(field.places) <= values.length and (tags == records.TEXT).all():
+        # Putting strings in order after making them would be a miss to memory for each.
+        return values.take(field.places).values(0, len(field.places))
+    is_integers = values.length > 0 and (tags == records.INTEGER).all()
     if kind is None and is_integers and (words := values.words(1)) is not None:
         return words[field.places, 0]
     plain_values = _plain_list(values.values(0, values.length))

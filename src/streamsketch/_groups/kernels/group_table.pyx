@@ -7,11 +7,14 @@ from libc.string cimport memcpy
 from streamsketch._engine.struct_kernel cimport StateList, StructKernel
 from streamsketch._native.binary cimport Output, finish_output, open_output, write_raw
 from streamsketch._native.machine cimport release
+from streamsketch._native.mixing cimport unscramble
 from streamsketch._native.records cimport (
+    INTEGER,
     Buffer,
     close_buffer,
     fingerprint_record,
     open_buffer,
+    put_word,
     record_size,
 )
 from streamsketch._native.status cimport NO_MEMORY, OK, Status
@@ -129,7 +132,11 @@ cdef class GroupTable:
         if number >= 0:
             return number
         open_buffer(&name)
-        fault[0] = fetch_row(<void*>by, row, &name)
+        if by.all_int64:
+            # After sorting, a row of the column would be a miss to memory.
+            fault[0] = put_word(&name, INTEGER, unscramble(&GROUP_SEEDS, fingerprint))
+        else:
+            fault[0] = fetch_row(<void*>by, row, &name)
         if fault[0] == OK and not open_entry(self, &part.shard, fingerprint, name.data, name.size):
             fault[0] = NO_MEMORY
         close_buffer(&name)

@@ -179,6 +179,10 @@ cdef class ChainedColumn(Parent):
         cdef Py_ssize_t j = self.piece_of(row)
         return (<Column>self.child[j]).value(row + self.shifts[j])
 
+    def keeping_missing(self):
+        lacks_nothing = all([column.keeping_missing() is column for column in self.children])
+        return self if lacks_nothing else Column.keeping_missing(self)
+
     @property
     def all_amounts(self):
         return all([column.all_amounts for column in self.children])
