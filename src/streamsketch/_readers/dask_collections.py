@@ -32,12 +32,14 @@ class Partitions(NamedTuple):
 
 
 def kind_of(collection: Any, role: str) -> str:
-    for name in lineage(collection) & _KINDS.keys():
-        if name == "dask.Array" and collection.ndim != 1:
-            raise ValueError(
-                f"{role} must be one-dimensional, not of shape {collection.shape}; use ravel()"
-            )
-        return _KINDS[name]
+    classes = lineage(collection)
+    if "dask.Array" in classes and collection.ndim != 1:
+        raise ValueError(
+            f"{role} must be one-dimensional, not of shape {collection.shape}; use ravel()"
+        )
+    for name, kind in _KINDS.items():
+        if name in classes:
+            return kind
     cure = "pass local data to the sketch's update" if role == "keys" else "name a column"
     raise TypeError(
         f"{role} must be a Dask array, series, dataframe or bag, not {type(collection).__name__}; "
