@@ -115,12 +115,17 @@ cdef class ChainedColumn(Parent):
     # Piece j covers rows ends[j] to ends[j + 1], and its own rows are those plus shifts[j].
     cdef Py_ssize_t[::1] ends
     cdef Py_ssize_t[::1] shifts
+    # Every row is an integer, and none is missing.
+    cdef bint lacks_nothing
 
     def __init__(self, pieces):
         cdef Py_ssize_t j, start, stop
         pieces = [piece for piece in pieces if piece[2] > piece[1]]
         self.adopt([piece[0] for piece in pieces])
         self.all_int64 = all([piece[0].all_int64 for piece in pieces])
+        self.lacks_nothing = self.all_int64 and all(
+            [column.keeping_missing() is column for column in self.children]
+        )
         self.ends = np.zeros(self.count + 1, np.intp)
         self.shifts = np.zeros(self.count + 1, np.intp)
         for j, (_, start, stop) in enumerate(pieces):
@@ -180,8 +185,7 @@ cdef class ChainedColumn(Parent):
         return (<Column>self.child[j]).value(row + self.shifts[j])
 
     def keeping_missing(self):
-        lacks_nothing = all([column.keeping_missing() is column for column in self.children])
-        return self if lacks_nothing else Column.keeping_missing(self)
+        return self if self.lacks_nothing else Column.keeping_missing(self)
 
     @property
     def all_amounts(self):
