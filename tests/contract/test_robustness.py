@@ -1,6 +1,5 @@
 """Threads, re-entry, Ctrl-C and leaks."""
 
-import _thread
 import contextlib
 import datetime
 import gc
@@ -15,6 +14,7 @@ import pytest
 
 import streamsketch as ss
 from tests.catalog import cases
+from tests.interrupts import interrupted_soon
 from tests.support import assert_same, zipf
 
 
@@ -107,15 +107,6 @@ def test_the_list_may_be_emptied_while_it_is_read(case):
     assert_same(case, sketch, case.fed(case.keys([f"key-{n}" for n in range(1501)])))
 
 
-@contextlib.contextmanager
-def interrupted_soon():
-    timer = threading.Timer(0.03, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        yield
-    timer.join()
-
-
 @cases()
 def test_ctrl_c_stops_a_long_update(case):
     sketch, endless = case.fed([1, 2]), np.broadcast_to(np.int64(7), 10**14)
@@ -191,9 +182,7 @@ def test_nbytes_is_the_memory_held(case):
 @pytest.mark.parametrize("dtype", [None, object])
 def test_ctrl_c_undoes_the_update_at_once_even_if_its_error_is_kept(case, dtype):
     sketch, (key,) = case.fed([1, 2]), case.keys(["whale"])
-    timer = threading.Timer(0.03, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt) as kept:
+    with interrupted_soon() as kept:
         sketch.update(np.broadcast_to(np.array(key, dtype), 10**16))
     run_together(lambda: sketch.add(3))
     del kept

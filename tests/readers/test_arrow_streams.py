@@ -1,13 +1,12 @@
 """Chunks, streams, threads and memory."""
 
-import _thread
 import itertools
-import threading
 
 import numpy as np
 import pytest
 
 import streamsketch as ss
+from tests.interrupts import interrupted_soon
 from tests.readers.checks import assert_refused, fed
 from tests.support import zipf
 
@@ -86,11 +85,8 @@ def test_ctrl_c_ends_an_endless_stream_between_batches():
     batch, sketch = pa.record_batch({"x": range(1000)}), fed([])
     # No Python code runs in this producer, so it is the reader that must notice.
     endless = pa.RecordBatchReader.from_batches(SCHEMA, itertools.repeat(batch))
-    timer = threading.Timer(0.05, _thread.interrupt_main)
-    with pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        timer.start()
+    with interrupted_soon():
         sketch.update(endless)
-    timer.join()
     assert sketch.total % 1000 == 0
 
 
