@@ -8,17 +8,14 @@ from unittest import mock
 
 import pytest
 
-# Long enough for the work to have begun.
-DELAY_SECONDS = 0.03
-
 
 @contextlib.contextmanager
-def interrupted_soon():
-    """The block must end in KeyboardInterrupt. Gives what `pytest.raises` gives."""
+def interrupted_soon(seconds=0.03):
+    """The block must end in KeyboardInterrupt. `seconds` is time enough for its work to begin."""
     timers, usual_hook = [], sys.unraisablehook
 
     def press_ctrl_c():
-        timers.append(threading.Timer(DELAY_SECONDS, _thread.interrupt_main))
+        timers.append(threading.Timer(seconds, _thread.interrupt_main))
         timers[-1].start()
 
     def press_again_if_dropped(unraisable):

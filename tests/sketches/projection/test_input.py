@@ -1,6 +1,5 @@
 """What `transform` takes and what it refuses."""
 
-import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 import scipy.sparse
 
 import streamsketch as ss
+from tests.interrupts import interrupted_soon
 from tests.support import run_python
 
 FORMATS = ["csr", "csc", "coo", "bsr", "dia", "lil", "dok"]
@@ -255,18 +255,11 @@ def test_gaussian_matrix_drawn_by_several_threads():
     assert np.array_equal(*results)
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_a_long_transform(kind, workers):
     """The last row is bad, so a transform that ran to its end would raise ValueError instead."""
     values = np.ones(2**20 + 2**17, np.float32)
     values[-1] = np.nan
     X = np.lib.stride_tricks.sliding_window_view(values, 2**17)
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        signal.setitimer(signal.ITIMER_REAL, 0.15)
-        with pytest.raises(KeyboardInterrupt):
-            kind(2**17, 2).transform(X, workers=workers)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+    with interrupted_soon(0.15):
+        kind(2**17, 2).transform(X, workers=workers)
