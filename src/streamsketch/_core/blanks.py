@@ -37,9 +37,9 @@ def checked_like(like: object) -> Sketch[Any]:
     if not isinstance(like, Sketch):
         given = f"the class {like.__name__}" if isinstance(like, type) else type(like).__name__
         raise TypeError(f"like must be a sketch, such as DistinctCounter(), not {given}")
-    blank = blank_of(like)
     # A sketch that cannot merge says why, before any work is done.
-    blank.merge(like._blank())
+    blank_of(like).merge(like._blank())
     # A sampler that was given no seed gets a fresh one, so that the results of two uses can merge.
-    blank.clear()
+    blank = like._blank()._cleared()
+    blank._set_user_attributes(like._user_attributes())
     return blank
