@@ -85,7 +85,7 @@ def test_ctrl_c_ends_an_endless_stream_between_batches():
     batch, sketch = pa.record_batch({"x": range(1000)}), fed([])
     # No Python code runs in this producer, so it is the reader that must notice.
     endless = pa.RecordBatchReader.from_batches(SCHEMA, itertools.repeat(batch))
-    with interrupted_soon():
+    with interrupted_soon(0.05):
         sketch.update(endless)
     assert sketch.total % 1000 == 0
 
